@@ -1,0 +1,83 @@
+package chart
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+)
+
+// Point is a place on a chart.
+type Point = plotter.XY
+
+// Series is one curve. Without a name it stays out of the legend.
+type Series struct {
+	Name    string
+	Points  []Point
+	Dashed  bool
+	Markers bool // a dot on each point; a series of one point always has it
+}
+
+// Lines is a chart of curves. Its Y axis includes zero.
+type Lines struct {
+	Title, XLabel, YLabel string
+	Series                []Series
+}
+
+// Save writes the chart to a .svg or .png file.
+func (c Lines) Save(path string) error {
+	p := newPlot(c.Title, c.XLabel, c.YLabel)
+	p.Add(grid())
+	var keys []key
+	for i, s := range c.Series {
+		line, dots, err := plotter.NewLinePoints(plotter.XYs(s.Points))
+		if err != nil {
+			return fmt.Errorf("drawing %q in %s: %w", s.Name, path, err)
+		}
+		line.Color, line.Width = colour(i), 1.6
+		dots.Color, dots.Shape, dots.Radius = colour(i), draw.CircleGlyph{}, 2.5
+		if s.Dashed {
+			line.Dashes = []vg.Length{5, 3}
+		}
+		k := key{name: s.Name}
+		if len(s.Points) > 1 {
+			p.Add(line)
+			k.sample = append(k.sample, line)
+		} else {
+			dots.Radius = 4.5
+		}
+		if s.Markers || len(s.Points) == 1 {
+			p.Add(dots)
+			k.sample = append(k.sample, dots)
+		}
+		keys = append(keys, k)
+	}
+	p.Y.Min = min(p.Y.Min, 0)
+	p.X.Tick.Marker, p.Y.Tick.Marker = roundTicks{}, roundTicks{}
+	return save(p, keys, path)
+}
+
+// roundTicks marks an axis at multiples of 1, 2 or 5 times a power of ten.
+type roundTicks struct{}
+
+func (roundTicks) Ticks(low, high float64) []plot.Tick {
+	const most = 9
+	power := math.Pow(10, math.Floor(math.Log10((high-low)/most)))
+	step := 10 * power
+	for _, factor := range []float64{5, 2, 1} {
+		if (high-low)/(factor*power) <= most {
+			step = factor * power
+		}
+	}
+	var ticks []plot.Tick
+	for i := range most + 1 {
+		if value := (math.Ceil(low/step) + float64(i)) * step; value <= high+step/1e6 {
+			ticks = append(ticks, plot.Tick{Value: value, Label: strconv.FormatFloat(value, 'g', 10, 64)})
+		}
+	}
+	return ticks
+}

@@ -1,0 +1,62 @@
+package textfile
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestDecode(t *testing.T) {
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, _ = w.Write([]byte("aé\r\nb"))
+	w.Close()
+	for name, data := range map[string]string{
+		"plain":             "aé\nb",
+		"mark and CRLF":     "\ufeffaé\r\nb",
+		"CR":                "aé\rb",
+		"UTF-16LE":          "\xff\xfea\x00\xe9\x00\n\x00b\x00",
+		"UTF-16BE":          "\xfe\xff\x00a\x00\xe9\x00\n\x00b",
+		"UTF-16LE, no mark": "a\x00\xe9\x00\n\x00b\x00",
+		"gzip":              packed.String(),
+	} {
+		if got, err := Decode([]byte(data)); err != nil || string(got) != "aé\nb" {
+			t.Errorf("%s: got %q, %v", name, got, err)
+		}
+	}
+	if _, err := Decode(packed.Bytes()[:packed.Len()-4]); err == nil {
+		t.Error("a cut gzip file was accepted")
+	}
+	const declaration = `<?xml version="1.0" encoding="ISO-8859-1"?>`
+	if got, err := Decode([]byte(declaration + "\xe9")); err != nil || string(got) != declaration+"é" {
+		t.Errorf("declared Latin-1: got %q, %v", got, err)
+	}
+}
+
+func TestReadNamesThePlace(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "f")
+	if _, err := Read(path); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("missing file: %v", err)
+	}
+	for data, want := range map[string]string{"a\nM\xfcnchen": ":2: byte 0xFC", "PK\x03\x04\x00\x00": ":1: this is binary"} {
+		if err := os.WriteFile(path, []byte(data), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Read(path); err == nil || !strings.HasPrefix(err.Error(), path+want) {
+			t.Errorf("%q: got %v, want %s", data, err, want)
+		}
+	}
+}
+
+func TestSizeIsBounded(t *testing.T) {
+	for limit, fits := range map[int64]bool{3: false, 4: true} {
+		if _, err := readAtMost(strings.NewReader("four"), limit); (err == nil) != fits {
+			t.Errorf("limit %d: %v", limit, err)
+		}
+	}
+}
