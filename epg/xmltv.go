@@ -1,0 +1,132 @@
+package epg
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	defaultMaxSize = 256 << 20
+	// retryInterval is the longest wait after a failure, so that a guide which
+	// is refreshed daily is not missing for a day.
+	retryInterval = time.Minute
+)
+
+// Options says how to read an XMLTV guide. The zero value reads it once.
+type Options struct {
+	// Zone is that of times which name none. Nil means UTC. It also settles
+	// abbreviations that several zones use, such as CST and IST.
+	Zone *time.Location
+	// Refresh is how often to read the guide again. Zero means never.
+	Refresh time.Duration
+	// MaxSize bounds the guide's bytes after decompression. Zero means 256 MiB.
+	MaxSize int64
+	// Logger hears of failed refreshes and skipped programmes. Nil means [slog.Default].
+	Logger *slog.Logger
+}
+
+// XMLTV is a guide from an XMLTV document. It finds a channel by its id or,
+// failing that, by its display name, without regard to case or extra spaces.
+type XMLTV struct {
+	source     source
+	options    Options
+	current    atomic.Pointer[schedule]
+	stop       context.CancelFunc
+	refreshing sync.WaitGroup
+}
+
+// Open reads a guide from a file or an http or https URL, plain or in gzip, and
+// keeps it fresh until Close. ctx bounds the first reading only.
+//
+// If that fails, Open returns the error along with an empty guide that keeps
+// trying at each refresh, so the caller chooses whether to go on. The guide is
+// never nil. No error or log shows a URL's credentials or query.
+func Open(ctx context.Context, location string, options Options) (*XMLTV, error) {
+	options.Zone = cmp.Or(options.Zone, time.UTC)
+	options.MaxSize = cmp.Or(options.MaxSize, defaultMaxSize)
+	options.Logger = cmp.Or(options.Logger, slog.Default())
+	background, stop := context.WithCancel(context.WithoutCancel(ctx))
+	g := &XMLTV{source: newSource(location), options: options, stop: stop}
+	g.current.Store(&schedule{})
+	err := g.load(ctx)
+	if options.Refresh > 0 {
+		g.refreshing.Go(func() { g.refresh(background, err != nil) })
+	}
+	return g, err
+}
+
+// At returns the programme on a channel at t, with its times in UTC.
+func (g *XMLTV) At(channel string, t time.Time) (Programme, bool) {
+	return g.current.Load().at(channel, t)
+}
+
+// Programmes returns a copy of all that the guide lists for a channel, in order.
+func (g *XMLTV) Programmes(channel string) []Programme {
+	return slices.Clone(g.current.Load().find(channel))
+}
+
+// Close stops refreshing and waits for a reading under way to end. The guide still answers.
+func (g *XMLTV) Close() {
+	g.stop()
+	g.refreshing.Wait()
+}
+
+func (g *XMLTV) refresh(ctx context.Context, failed bool) {
+	for {
+		wait := g.options.Refresh
+		if failed {
+			wait = min(wait, retryInterval)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		err := g.load(ctx)
+		if failed = err != nil; failed && ctx.Err() == nil {
+			g.options.Logger.Warn("cannot refresh the guide; keeping the last good one", "error", err)
+		}
+	}
+}
+
+func (g *XMLTV) load(ctx context.Context) error {
+	doc, err := g.read(ctx)
+	if err != nil {
+		return fmt.Errorf("guide %s: %w", g.source.name, err)
+	}
+	if len(doc.entries) == 0 && len(g.current.Load().byID) > 0 {
+		// This is what a grabber writes when its own source is down.
+		return fmt.Errorf("guide %s: %w", g.source.name, errEmptied)
+	}
+	if doc.skipped > 0 {
+		g.options.Logger.Warn("skipped programmes in the guide", "guide", g.source.name, "count", doc.skipped, "first", doc.firstSkip)
+	}
+	s := newSchedule(doc)
+	if s.clashes > 0 {
+		g.options.Logger.Warn("programmes in the guide start together; keeping the first listed", "guide", g.source.name, "dropped", s.clashes)
+	}
+	g.current.Store(s)
+	return nil
+}
+
+var errEmptied = errors.New("it no longer lists any programme")
+
+func (g *XMLTV) read(ctx context.Context) (*document, error) {
+	body, charset, err := g.source.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	text, err := decode(body, charset, g.options.MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	return parse(text, g.options.Zone)
+}
