@@ -64,7 +64,7 @@ func TestRefreshKeepsTheLastGoodGuide(t *testing.T) {
 		path := filepath.Join(t.TempDir(), "guide.xml")
 		var log strings.Builder
 		g, err := Open(t.Context(), path, Options{Refresh: time.Hour, Logger: slog.New(slog.NewTextHandler(&log, nil))})
-		defer g.Close()
+		t.Cleanup(g.Close)
 		if !errors.Is(err, fs.ErrNotExist) {
 			t.Fatalf("a missing file gives %v", err)
 		}
