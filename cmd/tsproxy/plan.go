@@ -65,7 +65,7 @@ func (p *planner[S, R]) attach(cmd *cobra.Command) *cobra.Command {
 			f.DefValue = ""
 		}
 	})
-	cmd.Args = func(cmd *cobra.Command, args []string) error {
+	cmd.Args = func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 {
 			return fmt.Errorf("unexpected argument %q; quote values that hold spaces, and name a scenario with --scenario", args[0])
 		}

@@ -8,7 +8,7 @@ import (
 
 func planCoverCommand() *cobra.Command {
 	s := cover.Scenario{
-		Lambda: 0.7, Method: cover.Swap, Restarts: 100, Exchanges: 2, Seed: 1,
+		Lambda: 0.7, Method: cover.Swap, Restarts: cover.DefaultRestarts, Exchanges: 2, Seed: 1,
 		Errors: cover.Errors{Coverage: 0.1, WrongDistances: 0.1, Distance: 0.5},
 	}
 	cmd := &cobra.Command{

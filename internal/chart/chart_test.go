@@ -15,8 +15,9 @@ const awkward = "<b>R&D</b> $x$"
 
 func charts() map[string]Chart {
 	return map[string]Chart{
-		"lines": Lines{Title: "a\x01b", Series: []Series{{Name: awkward, Points: []Point{{X: 0, Y: 1}, {X: 2, Y: 3}}}, {Points: []Point{{X: 1, Y: 2}}}}},
-		"bars":  Bars{Categories: []string{awkward, "b"}, Series: []BarSeries{{"x", []float64{1, 2}}, {"y", []float64{2, 1}}}},
+		"lines":   Lines{Title: "a\x01b", Series: []Series{{Name: awkward, Points: []Point{{X: 0, Y: 1}, {X: 2, Y: 3}}}, {Points: []Point{{X: 1, Y: 2}}}}},
+		"network": Network{Nodes: []Node{{Label: awkward, Kind: 1}, {Label: "b", At: Point{X: 1}}}, Links: []Link{{A: 0, B: 1}}, NodeKinds: []string{"proxy"}},
+		"bars":    Bars{Categories: []string{awkward, "b"}, Series: []BarSeries{{"x", []float64{1, 2}}, {"y", []float64{2, 1}}}},
 	}
 }
 

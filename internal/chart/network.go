@@ -62,7 +62,7 @@ func nodeStyle(kind int, scale vg.Length) draw.GlyphStyle {
 
 func linkStyle(kind int, scale vg.Length) draw.LineStyle {
 	if kind == 0 {
-		return draw.LineStyle{Color: color.Gray{0xd0}, Width: 0.8 * scale}
+		return draw.LineStyle{Color: color.Gray{0xb8}, Width: 0.4 + 0.4*scale}
 	}
 	return draw.LineStyle{Color: colour(kind + 1), Width: vg.Length(kind) * 1.3 * scale}
 }

@@ -5,6 +5,7 @@ package textfile
 
 import (
 	"bytes"
+	"compress/bzip2"
 	"compress/gzip"
 	"errors"
 	"fmt"
@@ -58,15 +59,13 @@ func readAtMost(r io.Reader, limit int64) ([]byte, error) {
 	return data, err
 }
 
-// Decode unpacks gzip, converts UTF-16, UTF-32 and the encoding that an XML
-// declaration names, and turns CRLF and CR into LF. The declaration itself
+// Decode unpacks gzip and bzip2, converts UTF-16, UTF-32 and the encoding that
+// an XML declaration names, and turns CRLF and CR into LF. The declaration
 // stays, so give an xml.Decoder a CharsetReader that returns its input.
 func Decode(data []byte) ([]byte, error) {
-	var err error
-	if bytes.HasPrefix(data, []byte("\x1f\x8b")) {
-		if data, err = gunzip(data); err != nil {
-			return nil, fmt.Errorf("unpacking gzip: %w", err)
-		}
+	data, err := unpack(data)
+	if err != nil {
+		return nil, fmt.Errorf("unpacking: %w; check that the file is complete", err)
 	}
 	if marked := markedEncoding(data); marked != nil {
 		if data, err = marked.NewDecoder().Bytes(data); err != nil {
@@ -84,13 +83,21 @@ func Decode(data []byte) ([]byte, error) {
 	return data, nil
 }
 
-func gunzip(data []byte) ([]byte, error) {
-	r, err := gzip.NewReader(bytes.NewReader(data))
-	if err != nil {
-		return nil, err
+func unpack(data []byte) ([]byte, error) {
+	switch {
+	case bytes.HasPrefix(data, []byte("\x1f\x8b")):
+		r, err := gzip.NewReader(bytes.NewReader(data))
+		if err != nil {
+			return nil, err
+		}
+		return readAtMost(r, MaxSize)
+	case bzip2Start.Match(data):
+		return readAtMost(bzip2.NewReader(bytes.NewReader(data)), MaxSize)
 	}
-	return readAtMost(r, MaxSize)
+	return data, nil
 }
+
+var bzip2Start = regexp.MustCompile(`^BZh[1-9]1AY&SY`)
 
 var xmlDeclaration = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)["']`)
 

@@ -11,6 +11,9 @@ import (
 	"github.com/tsproxy/tsproxy/internal/plan/progress"
 )
 
+// DefaultRestarts is a number of restarts beyond which gains are rare.
+const DefaultRestarts = 100
+
 // swapSearch returns sites that no single swap, addition or removal improves.
 // Where the distances do not fit in memory, it searches a shortlist, then tries
 // every other network against the result, and repeats with those that help.
@@ -138,8 +141,7 @@ func (l *layout) bestMove(candidate int, row []float64) (out int, cost float64) 
 			out, cost = site, c
 		}
 	}
-	// Rounding in the running sums must not pass for a gain when nothing is left to gain.
-	return out, max(cost, 0)
+	return out, max(cost, 0) // rounding can take the running sums below zero
 }
 
 // bestRemoval returns the sites without the one whose removal helps most, or

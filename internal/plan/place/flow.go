@@ -60,7 +60,17 @@ func (f *flowSearch) prune(ctx context.Context) error {
 // wander goes on where prune is stuck. It moves each cache to a node nearby if
 // that serves as well, which often leaves another cache there with nothing to do.
 func (f *flowSearch) wander(ctx context.Context, rounds int) error {
-	const nearby = 24
+	const (
+		nearby   = 24
+		patience = 200_000 // work on one cache; trying to do without a hub's can search the whole network
+	)
+	spent := make([]int, len(f.Clients))
+	drop := func(v int) bool {
+		before := f.work
+		dropped := f.isServer(v) && v != f.Origin && spent[v] < patience && f.remove(v)
+		spent[v] += f.work - before
+		return dropped
+	}
 	bar := progress.Start(ctx, "moving proxies", rounds)
 	defer bar.Close()
 	for range rounds {
@@ -71,10 +81,10 @@ func (f *flowSearch) wander(ctx context.Context, rounds int) error {
 			f.search(v, func(arc) bool { return true }, func(int) bool { return len(f.reached) >= nearby })
 			around := slices.Clone(f.reached)
 			to := around[f.rng.IntN(1+f.rng.IntN(len(around)))] // the nearer, the likelier
-			if !f.isServer(to) && f.attempt(func() bool { return f.install(to) && f.remove(v) }) {
+			if !f.isServer(to) && f.attempt(func() bool { return f.install(to) && drop(v) }) {
 				f.caches = append(f.caches, to)
 				for _, u := range around {
-					f.attempt(func() bool { return f.isServer(u) && u != f.Origin && f.remove(u) })
+					f.attempt(func() bool { return drop(u) })
 				}
 			}
 			f.forget()
@@ -84,6 +94,25 @@ func (f *flowSearch) wander(ctx context.Context, rounds int) error {
 		}
 	}
 	return f.prune(ctx)
+}
+
+// straighten undoes the detours that the search leaves behind, which cost
+// bandwidth: it routes every feed and then every client again, nearest first.
+func (f *flowSearch) straighten() {
+	for _, v := range f.currentCaches() {
+		f.attempt(func() bool {
+			hops := len(f.paths[f.feed[v]])
+			f.disconnect(v)
+			return f.refeed(v) && len(f.paths[f.feed[v]]) < hops
+		})
+		f.forget()
+	}
+	clear(f.flow)
+	copy(f.short, f.Clients)
+	for v := range f.short {
+		f.serve(v) // the same room has carried them all before
+		f.forget()
+	}
 }
 
 func (f *flowSearch) currentCaches() []int {

@@ -95,14 +95,14 @@ func (p *problem) leastBandwidth() []int {
 	return caches
 }
 
-// close adds v and its uplink to the options of its children.
+// close adds v and its uplink to the options of its children, which it uses up.
 func (p *problem) close(v int, passed, served options, needed int) options {
 	var closed options
 	for extra := range 2 {
-		all := slices.Clone(passed[extra+needed])
+		all := passed[extra+needed]
 		if below := extra + needed - 1; below >= 0 && len(served[below]) > 0 {
 			o := served[below][0]
-			all = append(all, option{1, o.cost, &cacheSet{v, o.caches, nil}})
+			all = slices.Insert(all, 0, option{1, o.cost, &cacheSet{v, o.caches, nil}})
 		}
 		for i := range all {
 			all[i].cost += all[i].load
@@ -116,7 +116,7 @@ func (p *problem) close(v int, passed, served options, needed int) options {
 func combine(a, b options, maxLoad, maxExtra int) options {
 	var both options
 	for extra := range maxExtra + 1 {
-		var all []option
+		all := make([]option, 0, len(a[extra])+len(b[extra]))
 		for i := range extra + 1 {
 			for _, x := range a[i] {
 				for _, y := range b[extra-i] {

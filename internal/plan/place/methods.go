@@ -44,8 +44,13 @@ const (
 
 var allMethods = []method{byRedNodes, byGreedy, method(Intercept), method(Router), method(Client), byPruning, method(Flow)}
 
-// wanderRounds is how often the flow search tries to move each cache.
-const wanderRounds = 60
+const (
+	// wanderRounds is how often the flow search tries to move each cache.
+	wanderRounds = 60
+	// Above quadraticLimit nodes, the flow search does not wait for a start
+	// from client redirection, whose time grows with the square.
+	quadraticLimit = 5000
+)
 
 // solver runs each method once, since later ones build on earlier ones.
 type solver struct {
@@ -79,8 +84,7 @@ func (s *solver) run(ctx context.Context, m method) (*placement, error) {
 	case method(Intercept):
 		return s.intercepted(s.leastBandwidth(), s.Clients), nil
 	}
-	earlier := map[method]method{method(Router): method(Intercept), method(Client): method(Router), byPruning: method(Client), method(Flow): byPruning}
-	simpler, err := s.solve(ctx, earlier[m])
+	simpler, err := s.solve(ctx, s.before(m))
 	if err != nil {
 		return nil, err
 	}
@@ -90,6 +94,19 @@ func (s *solver) run(ctx context.Context, m method) (*placement, error) {
 	}
 	// Redirection costs bandwidth and upkeep, so it has to save a cache.
 	return fewest(simpler, pl), nil
+}
+
+// before returns the method whose placement m sets out to beat.
+func (s *solver) before(m method) method {
+	switch {
+	case m == method(Flow):
+		return byPruning
+	case m == byPruning && len(s.net.Nodes) <= quadraticLimit:
+		return method(Client)
+	case m == method(Client):
+		return method(Router)
+	}
+	return method(Intercept)
 }
 
 func (s *solver) improve(ctx context.Context, m method, simpler *placement) (*placement, error) {
@@ -104,5 +121,6 @@ func (s *solver) improve(ctx context.Context, m method, simpler *placement) (*pl
 	} else {
 		err = search.wander(ctx, wanderRounds)
 	}
+	search.straighten()
 	return search.placement(), err
 }

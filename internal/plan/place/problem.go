@@ -130,8 +130,8 @@ func (p *problem) spokes() [][]int {
 			}
 		}
 		join(first)
-		for i := 0; i < len(spoke); i++ {
-			for _, a := range p.incoming[spoke[i]] {
+		for explored := 0; len(spoke) > explored; explored++ {
+			for _, a := range p.incoming[spoke[explored]] {
 				join(p.net.Tail(a))
 			}
 		}

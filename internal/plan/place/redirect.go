@@ -60,6 +60,9 @@ func (p *problem) redirect(ctx context.Context, split bool, rng *rand.Rand) (*pl
 		slices.SortStableFunc(level, func(a, b candidate) int { return len(b.relieve) - len(a.relieve) })
 		for _, c := range level {
 			if r.isRed(c.node) {
+				if len(c.relieve) > 0 {
+					c.tree = p.paths.Tree(c.node)
+				}
 				r.install(c)
 				r.forget()
 				caches = append(caches, c.node)
@@ -85,9 +88,7 @@ func (r *redirector) assess(v int, red []int) candidate {
 		return false
 	})
 	r.moves = r.moves[:moves]
-	if len(c.relieve) == 0 {
-		c.tree = nil
-	}
+	c.tree = nil // a whole level's trees would not fit in memory
 	return c
 }
 

@@ -23,6 +23,7 @@ type supply struct {
 	onward  []arc
 	visit   []int
 	visits  int
+	work    int // the nodes that all searches have reached
 }
 
 // newSupply starts with no caches and no client served.
@@ -44,6 +45,7 @@ func (s *supply) search(start int, usable func(arc) bool, wanted func(int) bool)
 	for i := 0; i < len(s.reached); i++ {
 		for _, a := range s.incoming[s.reached[i]] {
 			if v := s.net.Tail(a); s.visit[v] != s.visits && usable(a) {
+				s.work++
 				s.reached, s.visit[v], s.onward[v] = append(s.reached, v), s.visits, a
 				if wanted(v) {
 					return v

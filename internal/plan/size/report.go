@@ -64,9 +64,14 @@ func (r *Result) Chart() chart.Chart {
 		alone.Points = append(alone.Points, chart.Point{X: memory / gigabyte, Y: 100 * s.missed(memory/s.bytesPerSecond())})
 		shared.Points = append(shared.Points, chart.Point{X: memory / gigabyte, Y: 100 * s.missed(s.windowIn(memory))})
 	}
-	series := []chart.Series{alone, {Name: "this plan", Points: []chart.Point{{X: float64(r.Memory) / gigabyte, Y: 100 * r.OriginShare}}}}
+	plan := chart.Series{Name: "this plan", Points: []chart.Point{{X: float64(r.Memory) / gigabyte, Y: 100 * r.OriginShare}}}
+	if r.Policy == Elected && r.L2 > 0 {
+		plan.Name += ", with L2"
+	}
+	series := []chart.Series{alone, plan}
 	if s.Nodes > 1 {
-		series[0].Dashed, series = true, append(series, shared)
+		alone.Dashed = true
+		series = []chart.Series{shared, alone, plan}
 	}
 	return chart.Lines{
 		Title:  fmt.Sprintf("%s at %s, half-life %s", report.Count(s.Channels, "channel", "channels"), s.Bitrate.Rounded(), s.HalfLife),

@@ -7,11 +7,12 @@ type builder struct {
 	net      Network
 	ids      []string
 	index    map[string]int
-	directed bool // the file may list each link once per direction
+	parsed   map[attribute]Link // a large file repeats a few values
+	directed bool               // the file may list each link once per direction
 }
 
 func newBuilder(source string) *builder {
-	return &builder{net: Network{Source: source}, index: map[string]int{}}
+	return &builder{net: Network{Source: source}, index: map[string]int{}, parsed: map[attribute]Link{}}
 }
 
 func (b *builder) errorf(line int, format string, args ...any) error {
@@ -65,9 +66,17 @@ func (b *builder) addElements(nodes, edges []element) error {
 func (b *builder) addLink(e element) error {
 	link := Link{A: b.node(e.source), B: b.node(e.target), Line: e.line}
 	for _, a := range e.attributes {
-		if err := link.set(a); err != nil {
-			return b.errorf(e.line, "the link between %q and %q: %w", b.net.Nodes[link.A].Label, b.net.Nodes[link.B].Label, err)
+		if !describesLink(a.field) {
+			continue
 		}
+		said, ok := b.parsed[a]
+		if !ok {
+			if err := said.set(a); err != nil {
+				return b.errorf(e.line, "the link between %q and %q: %w", b.net.Nodes[link.A].Label, b.net.Nodes[link.B].Label, err)
+			}
+			b.parsed[a] = said
+		}
+		link.Capacity, link.Cost = cmp.Or(said.Capacity, link.Capacity), cmp.Or(said.Cost, link.Cost)
 	}
 	b.net.Links = append(b.net.Links, link)
 	return nil
@@ -75,7 +84,7 @@ func (b *builder) addLink(e element) error {
 
 func (b *builder) finish() (*Network, error) {
 	if len(b.net.Nodes) == 0 {
-		return nil, b.errorf(0, "it holds no nodes; give GraphML, GML, SNDlib, OR-Library, AS relationships or a CSV list of links")
+		return nil, b.errorf(0, "it holds no nodes or links; give GraphML, GML, SNDlib, OR-Library, AS relationships or a CSV list of links")
 	}
 	b.tidyLinks()
 	b.separateLabels()

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 type row struct {
@@ -82,17 +84,25 @@ func readEdgeList(b *builder, text string) error {
 		return err
 	}
 	b.directed = true
+	spellings := map[string]string{}
 	source, target, clients := header.of("source"), header.of("target"), header.of("clients")
 	for _, r := range rows {
 		if r.cell(source) == "" || r.cell(target) == "" || len(r.cells) > len(header) {
 			return b.errorf(r.line, "%s is not a link; give both ends, and at most %d cells", excerpt(strings.Join(r.cells, ",")), len(header))
 		}
-		e := element{line: r.line, source: r.cell(source), target: r.cell(target)}
+		known := len(b.ids)
+		e := element{line: r.line, source: r.cell(source), target: r.cell(target), attributes: make([]attribute, len(header))}
 		for i, f := range header {
-			e.attributes = append(e.attributes, attribute{f, r.cell(i)})
+			e.attributes[i] = attribute{f, r.cell(i)}
 		}
 		if err := b.addLink(e); err != nil {
 			return err
+		}
+		for _, label := range b.ids[known:] {
+			if other, ok := spellings[gist(label)]; ok {
+				return b.errorf(r.line, "%q looks like %q above; spell one node one way, or give two nodes clearly different names", label, other)
+			}
+			spellings[gist(label)] = label
 		}
 		node := &b.net.Nodes[b.node(e.target)]
 		before := node.Clients
@@ -106,6 +116,11 @@ func readEdgeList(b *builder, text string) error {
 	return nil
 }
 
+// gist is a label without the slips that would quietly make a second node of it.
+func gist(label string) string {
+	return strings.TrimRight(strings.ToLower(norm.NFKC.String(label)), ".,;")
+}
+
 // edgeListHeader returns the columns and the rows below the header. A list may
 // do without one if its cells speak for themselves.
 func edgeListHeader(b *builder, rows []row) (columns, []row, error) {
@@ -114,10 +129,15 @@ func edgeListHeader(b *builder, rows []row) (columns, []row, error) {
 		for j, name := range r.cells {
 			header[j] = fieldNamed(name)
 		}
-		// Under the heading a,b the first link of many a small list would vanish.
-		if header.of("source") >= 0 && header.of("target") >= 0 && (len(r.cells[header.of("source")]) > 1 || slices.ContainsFunc(header, describesLink)) {
-			return header, rows[i+1:], nil
+		if !header.namesEnds(r) {
+			continue
 		}
+		for j, f := range header {
+			if describesLink(f) && header.of(f.meaning) != j {
+				return nil, nil, b.errorf(r.line, "two columns give the %s, %q and %q; rename one", f.meaning, r.cells[header.of(f.meaning)], r.cells[j])
+			}
+		}
+		return header, rows[i+1:], nil
 	}
 	first := rows[0]
 	_, notBare := strconv.ParseFloat(first.cell(2), 64)
@@ -128,3 +148,9 @@ func edgeListHeader(b *builder, rows []row) (columns, []row, error) {
 }
 
 func describesLink(f field) bool { return f.meaning == "capacity" || f.meaning == "cost" }
+
+// namesEnds reports whether the row that gave the columns is a header. A bare
+// "a,b" is more likely the first link of a small list.
+func (c columns) namesEnds(r row) bool {
+	return c.of("source") >= 0 && c.of("target") >= 0 && (len(r.cells[c.of("source")]) > 1 || slices.ContainsFunc(c, describesLink))
+}

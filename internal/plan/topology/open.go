@@ -33,7 +33,7 @@ func Parse(name, text string) (*Network, error) {
 }
 
 var (
-	gmlStart       = regexp.MustCompile(`(?im)^\s*graph\s*\[`)
+	gmlStart       = regexp.MustCompile(`(?im)^\s*((creator|version)\s.*\s)?graph\s*\[`)
 	sndlibStart    = regexp.MustCompile(`^(\?SNDlib|(NODES|META)\s*\()`)
 	relationsStart = regexp.MustCompile(`^\d+\s*\|\s*\d+\s*\|`)
 	orLibraryStart = regexp.MustCompile(`^\d+\s+\d+\s+\d+$`)

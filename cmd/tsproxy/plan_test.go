@@ -1,0 +1,96 @@
+package main
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/tsproxy/tsproxy/internal/plan/plantest"
+)
+
+func runPlan(t *testing.T, line string, more ...string) (string, error) {
+	var out strings.Builder
+	root := rootCommand()
+	root.SetOut(&out)
+	root.SetArgs(slices.Concat([]string{"plan"}, strings.Fields(line), more))
+	err := root.ExecuteContext(t.Context())
+	return out.String(), err
+}
+
+// planAnswer has the JSON fields that scripts rely on.
+type planAnswer struct {
+	Window float64  `json:"window_seconds"`
+	Memory int64    `json:"memory_bytes"`
+	Caches []string `json:"caches"`
+	Sites  []string `json:"sites"`
+	Cost   float64  `json:"cost"`
+}
+
+func planJSON(t *testing.T, line string, more ...string) (answer planAnswer) {
+	t.Helper()
+	if err := json.Unmarshal([]byte(plantest.Must(runPlan(t, line, append(more, "--json")...))), &answer); err != nil {
+		t.Fatal(err)
+	}
+	return answer
+}
+
+func TestPlanJSON(t *testing.T) {
+	if a := planJSON(t, "size --channels 5 --bitrate 2.5M --half-life 5m --origin-share 0.25"); a.Window != 600 || a.Memory != 937_500_000 {
+		t.Errorf("size: %+v", a)
+	}
+	const line = "place --topology tree:depth=2,fanout=2 --origin n0 --clients 4 --bitrate 1M --default-capacity "
+	if a := planJSON(t, line+"10M"); !slices.Equal(a.Caches, []string{"n1", "n2"}) {
+		t.Errorf("place: %+v", a)
+	}
+	if a := planJSON(t, line+"12M"); a.Caches == nil || len(a.Caches) > 0 {
+		t.Errorf("place with room to spare: %+v", a)
+	}
+	if a := planJSON(t, "cover --graph tree:depth=1,fanout=3 --proxies 1 --lambda 1"); !slices.Equal(a.Sites, []string{"n0"}) || a.Cost != 0.75 {
+		t.Errorf("cover: %+v", a)
+	}
+}
+
+// Each example's name begins with the name of its command.
+func TestPlanExamples(t *testing.T) {
+	paths := plantest.Must(filepath.Glob("../../configs/plan/*.yaml"))
+	if len(paths) == 0 {
+		t.Fatal("no examples")
+	}
+	for _, path := range paths {
+		command, _, _ := strings.Cut(strings.TrimSuffix(filepath.Base(path), ".yaml"), "-")
+		picture := filepath.Join(t.TempDir(), "chart.svg")
+		out, err := runPlan(t, command, "--scenario", path, "--chart", picture)
+		if answer, _, _ := strings.Cut(out, "\n"); err != nil || !strings.HasSuffix(answer, ".") {
+			t.Errorf("%s: %q, %v", path, answer, err)
+		}
+		if svg, err := os.ReadFile(picture); err != nil || !strings.Contains(string(svg), "</svg>") {
+			t.Errorf("%s: no chart: %v", path, err)
+		}
+	}
+}
+
+func TestPlanFlagsOverrideTheScenario(t *testing.T) {
+	path := plantest.File(t, "s.yaml", "channels: 5\nbitrate: 1M\norigin_share: 50%\nhalf_life: 10m\n")
+	if a := planJSON(t, "size --bitrate 8M --scenario", path); a.Memory != 5*600*1e6 {
+		t.Errorf("got %+v", a)
+	}
+}
+
+func TestPlanErrorsNameTheFlagOrTheLine(t *testing.T) {
+	path := plantest.File(t, "s.yaml", "topology: 'ring:'\nbitrate: 1M\norigin: n99\nhubs: [n1]\n")
+	for line, want := range map[string]string{
+		"place":                           `s.yaml:3: origin: ring: has no node "n99"`,
+		"place --origin n88":              `--origin: ring: has no node "n88"`,
+		"place --origin n0 --hubs n2,n77": `--hubs: ring: has no node "n77"`,
+		"place --headroom 20":             "write it like 0.25 or 25%",
+		"place --redirect dns":            "choose from intercept, router, client, flow",
+		"place --chart c.gif":             "end the name with .svg or .png",
+		"cover":                           `s.yaml:1: unknown key "topology"`,
+	} {
+		_, err := runPlan(t, line, "--scenario", path)
+		plantest.WantError(t, err, want)
+	}
+}
