@@ -26,8 +26,12 @@ func planCommand() *cobra.Command {
 		Short: "Work out memory and sites before anything is bought",
 		Example: "  tsproxy plan size --channels 5 --bitrate 2.5M --origin-share 25%\n" +
 			"  tsproxy plan place --scenario configs/plan/place.yaml",
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("there is no planner %q; see '%s --help'", args[0], cmd.CommandPath())
+			}
+			return cmd.Help()
+		},
 	}
 	cmd.AddCommand(planSizeCommand(), planPlaceCommand(), planCoverCommand())
 	return cmd

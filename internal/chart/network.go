@@ -81,15 +81,22 @@ func (c Network) Plot(canvas draw.Canvas, _ *plot.Plot) {
 	style := draw.TextStyle{Color: color.Black, Font: sans(8), XAlign: draw.XCenter, Handler: plot.DefaultTextHandler}
 	var taken []vg.Rectangle
 	for _, n := range slices.Backward(labelled(nodes)) {
-		label, foot := printable(n.Label), at(n).Add(vg.Point{Y: nodeStyle(n.Kind, scale).Radius + 1})
-		box := style.Rectangle(label).Add(foot)
-		if !slices.ContainsFunc(taken, func(t vg.Rectangle) bool {
-			return box.Min.X < t.Max.X && t.Min.X < box.Max.X && box.Min.Y < t.Max.Y && t.Min.Y < box.Max.Y
-		}) {
-			canvas.FillText(style, foot, label)
-			taken = append(taken, box)
+		label, gap := printable(n.Label), nodeStyle(n.Kind, scale).Radius+1
+		for _, rise := range []vg.Length{gap, -gap - style.Height(label)} { // above, or else below
+			foot := at(n).Add(vg.Point{Y: rise})
+			if box := style.Rectangle(label).Add(foot); !overlaps(box, taken) {
+				canvas.FillText(style, foot, label)
+				taken = append(taken, box)
+				break
+			}
 		}
 	}
+}
+
+func overlaps(box vg.Rectangle, others []vg.Rectangle) bool {
+	return slices.ContainsFunc(others, func(o vg.Rectangle) bool {
+		return box.Min.X < o.Max.X && o.Min.X < box.Max.X && box.Min.Y < o.Max.Y && o.Min.Y < box.Max.Y
+	})
 }
 
 // labelled drops the lowest kinds from nodes sorted by kind until few remain.

@@ -93,16 +93,20 @@ func standard(graph string, proxies int) Scenario {
 	return Scenario{Graph: graph, Proxies: proxies, Lambda: 0.7, Method: Swap, Restarts: DefaultRestarts, Seed: 1}
 }
 
+func checkPublishedOptimum(t *testing.T, instance string) {
+	words := strings.Fields(string(plantest.Must(os.ReadFile(plantest.Data(t, "pmed/optima.txt")))))
+	optimum := plantest.Must(strconv.ParseFloat(words[slices.Index(words, instance)+1], 64))
+	s := standard(plantest.Data(t, "pmed/"+instance+".txt"), 0)
+	s.Lambda = 1
+	r := plantest.Must(Plan(t.Context(), s))
+	if got := math.Round(r.Cost * float64(r.Nodes)); got < optimum || got > 1.005*optimum {
+		t.Errorf("%s: got %g, and the optimum is %g", instance, got, optimum)
+	}
+}
+
 func TestPublishedOptima(t *testing.T) {
-	lines := strings.Split(strings.TrimSpace(string(plantest.Must(os.ReadFile(plantest.Data(t, "pmed/optima.txt"))))), "\n")
-	for _, line := range lines[1:] {
-		words := strings.Fields(line)
-		s, optimum := standard(plantest.Data(t, "pmed/"+words[0]+".txt"), 0), plantest.Must(strconv.ParseFloat(words[1], 64))
-		s.Lambda = 1
-		r := plantest.Must(Plan(t.Context(), s))
-		if got := math.Round(r.Cost * float64(r.Nodes)); got < optimum || got > 1.005*optimum {
-			t.Errorf("%s: got %g, and the optimum is %g", words[0], got, optimum)
-		}
+	for _, instance := range []string{"pmed1", "pmed2", "pmed3", "pmed4", "pmed5"} {
+		checkPublishedOptimum(t, instance)
 	}
 }
 

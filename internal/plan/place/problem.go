@@ -130,8 +130,8 @@ func (p *problem) spokes() [][]int {
 			}
 		}
 		join(first)
-		for explored := 0; len(spoke) > explored; explored++ {
-			for _, a := range p.incoming[spoke[explored]] {
+		for i := 0; i < len(spoke); i++ { //nolint:intrange // join lengthens the spoke
+			for _, a := range p.incoming[spoke[i]] {
 				join(p.net.Tail(a))
 			}
 		}

@@ -31,7 +31,7 @@ func TestFamilies(t *testing.T) {
 	if summary(plantest.Must(Open("waxman:", 1))) == summary(plantest.Must(Open("waxman:", 2))) {
 		t.Error("the seed has no effect")
 	}
-	for description, want := range map[string]string{"ring:size=3": `"size" is not a parameter`, "ring:nodes=2": "from 3 to", "tree:depth=99": "more than"} {
+	for description, want := range map[string]string{"ring": `write "ring:"`, "ring:size=3": `"size" is not a parameter`, "ring:nodes=2": "from 3 to", "tree:depth=99": "more than"} {
 		_, err := Open(description, 1)
 		plantest.WantError(t, err, want)
 	}

@@ -1,7 +1,9 @@
 package topology
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"iter"
 	"regexp"
 	"strings"
@@ -16,6 +18,9 @@ func Open(source string, seed uint64) (*Network, error) {
 		return generate(source, seed)
 	}
 	text, err := textfile.Read(source)
+	if errors.Is(err, fs.ErrNotExist) && IsGenerator(source+":") {
+		return nil, fmt.Errorf("%s: no such file; to generate a network, write %q", source, source+":")
+	}
 	if err != nil {
 		return nil, err
 	}
