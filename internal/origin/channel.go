@@ -10,7 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/tsproxy/tsproxy/internal/origin/ts"
+	"github.com/tsproxy/tsproxy/internal/media/ts"
 )
 
 const (

@@ -14,8 +14,8 @@ import (
 	"go.uber.org/goleak"
 	"pgregory.net/rapid"
 
+	"github.com/tsproxy/tsproxy/internal/media/ts"
 	"github.com/tsproxy/tsproxy/internal/origin/avc"
-	"github.com/tsproxy/tsproxy/internal/origin/ts"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

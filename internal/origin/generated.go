@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/tsproxy/tsproxy/internal/media/ts"
 	"github.com/tsproxy/tsproxy/internal/origin/avc"
-	"github.com/tsproxy/tsproxy/internal/origin/ts"
 )
 
 // Bitrates of generated channels, in bit/s.

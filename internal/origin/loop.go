@@ -6,7 +6,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/tsproxy/tsproxy/internal/origin/ts"
+	"github.com/tsproxy/tsproxy/internal/media/ts"
 )
 
 // maxPCRGap is far more than the 100 ms that the standard allows: beyond it, the clock has jumped.

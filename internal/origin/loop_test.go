@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tsproxy/tsproxy/internal/origin/ts"
+	"github.com/tsproxy/tsproxy/internal/media/ts"
 )
 
 func clipBytes() []byte {

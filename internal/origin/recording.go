@@ -13,7 +13,7 @@ import (
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h265"
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/mpeg4audio"
 
-	"github.com/tsproxy/tsproxy/internal/origin/ts"
+	"github.com/tsproxy/tsproxy/internal/media/ts"
 )
 
 // maxFileSize bounds a looped file, which is held in memory.

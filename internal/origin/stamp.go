@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tsproxy/tsproxy/internal/origin/ts"
+	"github.com/tsproxy/tsproxy/internal/media/ts"
 )
 
 // Stamp is a packet's place in the broadcast. Every payload carries its own in

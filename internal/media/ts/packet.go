@@ -1,5 +1,5 @@
-// Package ts reads and writes the parts of MPEG-TS (ISO/IEC 13818-1) that the
-// origin has to lay out byte by byte: packet headers, clocks and tables.
+// Package ts reads and writes the parts of MPEG-TS (ISO/IEC 13818-1) that have
+// to be handled byte by byte, in place: packet headers, clocks and tables.
 //
 // No method reads or writes outside its packet, whatever the packet holds.
 package ts
@@ -68,6 +68,9 @@ func (p *Packet) PID() uint16 { return binary.BigEndian.Uint16(p[1:]) & NullPID 
 
 // Start reports whether a PES packet or a table begins here.
 func (p *Packet) Start() bool { return p[1]&flagStart != 0 }
+
+// Scrambled reports whether the payload is encrypted.
+func (p *Packet) Scrambled() bool { return p[3]>>6 != 0 }
 
 // Counter returns the continuity counter.
 func (p *Packet) Counter() int64 { return int64(p[3] & 0xf) }

@@ -8,7 +8,7 @@ import (
 // StreamType is a PMT's stream_type.
 type StreamType byte
 
-// The stream types that the origin tells apart.
+// The stream types that are told apart.
 const (
 	MPEG1Video StreamType = 0x01
 	MPEG2Video StreamType = 0x02
@@ -30,6 +30,7 @@ type Stream struct {
 
 // Program is one service of a transport stream.
 type Program struct {
+	MapPID  uint16 // where its PMT is
 	PCRPID  uint16
 	Streams []Stream
 	Tables  []Packet // a PAT that lists this programme only, then its PMT
@@ -48,7 +49,7 @@ func NewProgram(s Stream) Program {
 	const number, pmtPID = 1, 0x1000
 	hi, lo := 0xe0|byte(s.PID>>8), byte(s.PID)
 	pmt := newSection(pmtTable, number, hi, lo, 0xf0, 0, byte(s.Type), hi, lo, 0xf0, 0)
-	return Program{PCRPID: s.PID, Streams: []Stream{s}, Tables: tables(number, pmtPID, pmt)}
+	return Program{MapPID: pmtPID, PCRPID: s.PID, Streams: []Stream{s}, Tables: tables(number, pmtPID, pmt)}
 }
 
 // FirstProgram finds the first programme that the PAT lists.
@@ -64,11 +65,30 @@ func FirstProgram(packets []Packet) (Program, error) {
 			continue
 		}
 		if p := parsePMT(pmt[headerSize : len(pmt)-crcSize]); len(p.Streams) > 0 {
-			p.Tables = tables(number, pid, pmt)
+			p.MapPID, p.Tables = pid, tables(number, pid, pmt)
 			return p, nil
 		}
 	}
 	return Program{}, errors.New("it has no programme map table that lists a stream")
+}
+
+// MapPIDs returns the PIDs of the PMTs that a PAT lists.
+func MapPIDs(pat []Packet) (pids []uint16) {
+	section := findSection(pat, PATPID, func(s []byte) bool { return s[0] == patTable })
+	if section == nil {
+		return nil
+	}
+	for entry := section[headerSize : len(section)-crcSize]; len(entry) >= 4; entry = entry[4:] {
+		if field(entry, 0xffff) != 0 { // programme 0 is the network's table
+			pids = append(pids, field(entry[2:], NullPID))
+		}
+	}
+	return pids
+}
+
+// Intact reports whether packets of one PID hold a whole section.
+func Intact(packets []Packet) bool {
+	return len(packets) > 0 && findSection(packets, packets[0].PID(), func([]byte) bool { return true }) != nil
 }
 
 func parsePMT(body []byte) (p Program) {

@@ -1,0 +1,152 @@
+package sock
+
+import (
+	"encoding/binary"
+	"slices"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// mmsghdr is the kernel's struct of that name.
+type mmsghdr struct {
+	unix.Msghdr
+	sent uint32
+}
+
+// controlSpace holds a source address and a segment size on any architecture.
+const controlSpace = 64
+
+// A wireBatch is a Batch as sendmmsg takes it. Its slices are reused.
+type wireBatch struct {
+	headers  []mmsghdr
+	iovecs   []unix.Iovec // two for each datagram
+	controls [][controlSpace / 8]uint64
+
+	socket   *UDP
+	refused  int
+	transmit func(fd uintptr) // made once: a closure for each send would allocate
+}
+
+// prepare turns GSO off on kernels before 4.18, which would ignore the segment
+// size and send each run as one huge datagram.
+func (u *UDP) prepare() {
+	_ = u.raw.Control(func(fd uintptr) {
+		_, err := unix.GetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_SEGMENT)
+		u.noGSO.Store(err != nil)
+		// With the privilege, go past net.core.wmem_max and rmem_max.
+		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, socketBuffer)
+		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, socketBuffer)
+	})
+}
+
+func (u *UDP) send(b *Batch) int {
+	w := &b.wire
+	if w.transmit == nil {
+		w.transmit = b.transmit
+	}
+	w.socket, w.refused = u, 0
+	// Control, unlike Write, lets senders use the socket at the same time.
+	if err := u.raw.Control(w.transmit); err != nil {
+		return len(b.datagrams)
+	}
+	return w.refused
+}
+
+func (b *Batch) transmit(fd uintptr) {
+	w := &b.wire
+	w.iovecs = w.iovecs[:0]
+	for _, d := range b.datagrams {
+		w.iovecs = append(w.iovecs, iovec(d.header), iovec(d.payload))
+	}
+	if w.socket.noGSO.Load() {
+		for i := len(b.messages) - 1; i >= 0; i-- {
+			b.split(i)
+		}
+	}
+	b.pack()
+
+	for done := 0; done < len(b.messages); {
+		// The socket does not block, so the scheduler need not hear of the call.
+		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd,
+			uintptr(unsafe.Pointer(&w.headers[done])), uintptr(len(b.messages)-done), 0, 0, 0)
+		switch {
+		case errno == 0:
+			done += int(n)
+		case errno == unix.EINTR:
+		case errno == unix.EAGAIN:
+			if !awaitRoom(fd) {
+				w.refused += len(b.datagrams) - b.messages[done].first
+				return
+			}
+		case b.messages[done].count > 1:
+			// EIO is a device without checksum offload. Other errors, such as a
+			// segment over the path's MTU, concern this destination only.
+			if errno == unix.EIO {
+				w.socket.noGSO.Store(true)
+			}
+			b.split(done)
+			b.pack()
+		default:
+			w.refused++
+			done++
+		}
+	}
+}
+
+// split turns message i into one for each of its datagrams.
+func (b *Batch) split(i int) {
+	m := b.messages[i]
+	b.messages = slices.Grow(b.messages, m.count-1)[:len(b.messages)+m.count-1]
+	copy(b.messages[i+m.count:], b.messages[i+1:])
+	for k := range m.count {
+		b.messages[i+k] = message{to: m.to, first: m.first + k, count: 1}
+	}
+}
+
+func (b *Batch) pack() {
+	w := &b.wire
+	w.headers = slices.Grow(w.headers[:0], len(b.messages))[:len(b.messages)]
+	w.controls = slices.Grow(w.controls[:0], len(b.messages))[:len(b.messages)]
+	for i, m := range b.messages {
+		h := &w.headers[i]
+		h.Msghdr = unix.Msghdr{
+			Name:    (*byte)(unsafe.Pointer(&m.to.wire.name)),
+			Namelen: m.to.wire.length,
+			Iov:     &w.iovecs[2*m.first],
+		}
+		h.SetIovlen(2 * m.count)
+		control := append((*[controlSpace]byte)(unsafe.Pointer(&w.controls[i]))[:0], m.to.wire.source...)
+		if m.count > 1 {
+			control = appendSegmentSize(control, m.segment)
+		}
+		if len(control) > 0 {
+			h.Control = &control[0]
+			h.SetControllen(len(control))
+		}
+	}
+}
+
+func appendSegmentSize(control []byte, size int) []byte {
+	at := len(control)
+	control = control[:at+unix.CmsgSpace(2)]
+	h := (*unix.Cmsghdr)(unsafe.Pointer(&control[at]))
+	h.Level, h.Type = unix.IPPROTO_UDP, unix.UDP_SEGMENT
+	h.SetLen(unix.CmsgLen(2))
+	binary.NativeEndian.PutUint16(control[at+unix.CmsgLen(0):], uint16(size))
+	return control
+}
+
+// awaitRoom waits for a full socket buffer to drain, as it does unless the link
+// is down.
+func awaitRoom(fd uintptr) bool {
+	const patience = 100 // milliseconds
+	n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, patience)
+	return n > 0 || err != nil
+}
+
+func iovec(b []byte) unix.Iovec {
+	v := unix.Iovec{Base: unsafe.SliceData(b)}
+	v.SetLen(len(b))
+	return v
+}

@@ -1,0 +1,16 @@
+//go:build !linux
+
+package sock
+
+import "net/netip"
+
+type (
+	wireAddress struct{}
+	wireBatch   struct{}
+)
+
+func (*wireAddress) set(netip.Addr, netip.AddrPort, netip.Addr) {}
+
+func (u *UDP) prepare() { u.noGSO.Store(true) }
+
+func (u *UDP) send(b *Batch) int { return u.sendEach(b) }

@@ -1,0 +1,42 @@
+package sock
+
+import (
+	"net"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+type wireStream struct {
+	raw     syscall.RawConn // nil if the connection is no plain socket
+	iovecs  []unix.Iovec
+	written int
+	writev  func(fd uintptr) // made once: a closure for each write would allocate
+}
+
+func (w *wireStream) prepare(conn net.Conn) {
+	if socket, ok := conn.(syscall.Conn); ok {
+		w.raw, _ = socket.SyscallConn()
+	}
+	w.writev = func(fd uintptr) {
+		n, _, errno := unix.RawSyscall(unix.SYS_WRITEV, fd, uintptr(unsafe.Pointer(&w.iovecs[0])), uintptr(len(w.iovecs)))
+		if errno == 0 {
+			w.written = int(n)
+		}
+	}
+}
+
+// write returns how many bytes the kernel took without blocking. An error shows
+// again when the rest is written.
+func (w *wireStream) write(buffers [][]byte) int {
+	if w.raw == nil || len(buffers) == 0 {
+		return 0
+	}
+	w.iovecs, w.written = w.iovecs[:0], 0
+	for _, b := range buffers {
+		w.iovecs = append(w.iovecs, iovec(b))
+	}
+	_ = w.raw.Control(w.writev)
+	return w.written
+}

@@ -1,0 +1,99 @@
+package streamer
+
+import (
+	"time"
+
+	"github.com/tsproxy/tsproxy/cache"
+)
+
+const (
+	// maxLate is how much a viewer that was held up may catch up, at twice the
+	// speed, to refill its player's buffer. The rest adds to its shift.
+	maxLate = 2 * time.Second
+	// reportEvery is the time between sender reports.
+	reportEvery = 4 * time.Second
+	// reordering is how far a timestamp that was sent may lie ahead of the clock.
+	reordering = 250 * time.Millisecond
+)
+
+// A pace ties a cursor's times to the wall clock.
+type pace struct {
+	wall      time.Time     // at this moment,
+	at        cache.Instant // the packet with this time is due,
+	presented cache.Instant // and this instant is on screen
+
+	anchored   bool // false while there is no next packet to tie them by
+	moved      bool // whether the cursor has moved since they were last tied
+	nextReport time.Time
+}
+
+// anchor makes the cursor's next packet due now, and returns the next of each
+// track. Timestamps follow the media across a pause, and the wall clock across
+// a move, so they never run backwards.
+func (v *Viewer) anchor(now time.Time) []cache.Packet {
+	next := v.cursor.Peek(len(v.tracks))
+	if v.pace.anchored = len(next) > 0; !v.pace.anchored {
+		return nil
+	}
+	p, rate := next[0], v.tracks[next[0].Track].clockRate
+	presented := p.At.Add(time.Duration(int32(p.Timestamp-p.At.Ticks(rate))) * time.Second / time.Duration(rate))
+	if v.pace.moved && v.pace.presented != 0 {
+		was := v.pace.presented.Add(now.Sub(v.pace.wall) + reordering)
+		for i := range v.tracks {
+			t := &v.tracks[i]
+			t.offset += was.Ticks(t.clockRate) - presented.Ticks(t.clockRate)
+		}
+	}
+	v.pace = pace{wall: now, at: p.At, presented: presented, anchored: true, nextReport: now}
+	return next
+}
+
+// pump queues what is due, and returns in how many ticks more will be.
+func (v *Viewer) pump(o *outbox, now time.Time) (ticks int) {
+	if !v.pace.anchored && v.anchor(now) == nil {
+		return 1
+	}
+	if !now.Before(v.pace.nextReport) {
+		v.report(o, now, false)
+	}
+	playhead := v.pace.at.Add(now.Sub(v.pace.wall))
+	packets, status := v.cursor.Read(o.packets, &o.hold, playhead.Add(burst), burst)
+	for i := range packets {
+		if t := &v.tracks[packets[i].Track]; t.ssrc != 0 {
+			o.add(t, &packets[i])
+		}
+	}
+	if len(packets) > 0 {
+		if excess := playhead.Sub(packets[0].At) - maxLate; excess > 0 {
+			v.pace.wall = v.pace.wall.Add(excess)
+		}
+	}
+
+	switch {
+	case status == cache.Jumped:
+		v.pace.anchored, v.pace.moved = false, true
+		return 1
+	case status == cache.Ended && len(packets) == 0: // a visit after the last packet, so that BYE cannot overtake it
+		v.report(o, now, true)
+		v.run++
+		v.ended.Store(true)
+		return 0
+	case status == cache.Behind && len(packets) == maxBurst:
+		return 1
+	case status == cache.Behind:
+		return slotsPerBurst / 2
+	}
+	return slotsPerBurst
+}
+
+func (v *Viewer) report(o *outbox, now time.Time, goodbye bool) {
+	v.pace.nextReport = now.Add(reportEvery)
+	presented := v.pace.presented.Add(now.Sub(v.pace.wall))
+	for i := range v.tracks {
+		if t := &v.tracks[i]; t.ssrc != 0 && !t.Bare {
+			if packet, err := t.senderReport(now, presented, v.name, goodbye); err == nil {
+				o.report(t, packet)
+			}
+		}
+	}
+}

@@ -1,0 +1,78 @@
+// Package streamer paces packets from cursors to viewers, under each viewer's
+// own SSRC, sequence numbers and timestamps.
+//
+// One sender per core serves all viewers from a timing wheel, with no
+// goroutine, timer or allocation per packet. A viewer gets at most 20 ms of
+// media at a time, and a viewer that does not read holds up no other.
+package streamer
+
+import (
+	"net/netip"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
+)
+
+// A Streamer owns the UDP ports that media leaves from, and the senders.
+type Streamer struct {
+	rtp, rtcp port
+	senders   []*sender
+	turn      atomic.Uint32 // spreads viewers over senders and slots
+	outboxes  sync.Pool     // for the first burst, which does not wait for a sender
+
+	packets, bytes, refused atomic.Int64
+
+	done    chan struct{}
+	running sync.WaitGroup
+}
+
+// Stats counts media since a Streamer started.
+type Stats struct {
+	Packets int64
+	Bytes   int64 // of payload
+	Refused int64 // datagrams that the system would not send
+}
+
+// New listens on rtpPort and the port after it, or on a free pair if rtpPort is
+// 0. The zero address stands for all.
+func New(ip netip.Addr, rtpPort int) (*Streamer, error) {
+	rtp, rtcp, err := sock.ListenPair(ip, rtpPort)
+	if err != nil {
+		return nil, err
+	}
+	s := &Streamer{done: make(chan struct{})}
+	s.rtp.socket, s.rtcp.socket = rtp, rtcp
+	s.outboxes.New = func() any { return newOutbox(s) }
+	s.running.Go(s.rtp.listen)
+	s.running.Go(s.rtcp.listen)
+	for range runtime.GOMAXPROCS(0) {
+		sender := newSender(s)
+		s.senders = append(s.senders, sender)
+		s.running.Go(func() { sender.run(s.done) })
+	}
+	return s, nil
+}
+
+// Port returns the RTP port. RTCP has the next.
+func (s *Streamer) Port() int { return s.rtp.socket.Port() }
+
+// Stats returns the counters as they are now.
+func (s *Streamer) Stats() Stats {
+	return Stats{Packets: s.packets.Load(), Bytes: s.bytes.Load(), Refused: s.refused.Load()}
+}
+
+// Close stops sending and waits for the senders.
+func (s *Streamer) Close() {
+	close(s.done)
+	s.rtp.socket.Close()
+	s.rtcp.socket.Close()
+	s.running.Wait()
+}
+
+// schedule puts a viewer on a wheel, so that all slots fill evenly.
+func (s *Streamer) schedule(e entry) {
+	turn := int(s.turn.Add(1) % uint32(len(s.senders)*slotsPerBurst))
+	s.senders[turn%len(s.senders)].add(e, turn/len(s.senders))
+}

@@ -1,0 +1,136 @@
+package streamer
+
+import (
+	"crypto/rand"
+	mathrand "math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tsproxy/tsproxy/cache"
+)
+
+// A Viewer is one RTSP session's outgoing media. It keeps one SSRC for each
+// track, and sequence numbers that run on whatever its cursor does.
+type Viewer struct {
+	streamer *Streamer
+	name     string // RTCP's CNAME, by which players see that tracks belong together
+	heard    atomic.Int64
+	ended    atomic.Bool
+
+	mu     sync.Mutex
+	tracks []track // one for each of the channel's, with no SSRC unless it is sent
+	stream Stream
+	cursor *cache.Cursor
+	run    uint64 // changes whenever playing stops
+	pace   pace
+}
+
+// A First is the first packet that a track will get after Cue.
+type First struct {
+	Sequence  uint16
+	Timestamp uint32
+}
+
+// NewViewer returns a viewer of a channel whose tracks have these clock rates.
+func (s *Streamer) NewViewer(clockRates []int) *Viewer {
+	v := &Viewer{streamer: s, name: rand.Text()[:16], tracks: make([]track, len(clockRates))}
+	for i, rate := range clockRates {
+		v.tracks[i] = track{clockRate: rate, sequence: uint16(mathrand.Uint32()), offset: mathrand.Uint32()}
+	}
+	return v
+}
+
+// SetOutput says where a track goes, and returns its SSRC. Tracks without an
+// output are not sent.
+func (v *Viewer) SetOutput(index int, to Output) (ssrc uint32) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	t := &v.tracks[index]
+	v.closeEndpoints(t)
+	t.Output, v.stream = to, to.Stream
+	for t.ssrc == 0 {
+		t.ssrc = mathrand.Uint32()
+	}
+	if to.Stream == nil {
+		t.rtp = v.streamer.rtp.open(v, t.ssrc, to.RTP, to.From)
+		if to.RTCP.IsValid() {
+			t.rtcp = v.streamer.rtcp.open(v, t.ssrc, to.RTCP, to.From)
+		}
+	}
+	return t.ssrc
+}
+
+// Cue pauses the viewer and makes it ready to play from c, which may be the
+// cursor that it has. It returns the first packet of each track.
+func (v *Viewer) Cue(c *cache.Cursor) []First {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.run++
+	v.ended.Store(false)
+	v.pace.moved = v.pace.moved || c != v.cursor
+	v.cursor = c
+	next := v.anchor(time.Now())
+
+	firsts := make([]First, len(v.tracks))
+	for i, t := range v.tracks {
+		firsts[i] = First{t.sequence, v.pace.presented.Ticks(t.clockRate) + t.offset}
+	}
+	for _, p := range next {
+		firsts[p.Track].Timestamp = p.Timestamp + v.tracks[p.Track].offset
+	}
+	return firsts
+}
+
+// Play sends the first burst at once, and the rest at normal speed.
+func (v *Viewer) Play() {
+	now := time.Now()
+	v.mu.Lock()
+	v.run++
+	e := entry{v, v.run}
+	v.pace.wall, v.pace.nextReport = now, now
+	for _, t := range v.tracks {
+		t.rtp.expectProbe(now)
+		t.rtcp.expectProbe(now)
+	}
+	v.mu.Unlock()
+
+	o := v.streamer.outboxes.Get().(*outbox)
+	o.visit(e, now)
+	o.flush()
+	v.streamer.outboxes.Put(o)
+	v.streamer.schedule(e)
+}
+
+// Pause stops the viewer. When it returns, every packet that the cursor has
+// yielded has been handed to the system, and no more will be.
+func (v *Viewer) Pause() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.run++
+}
+
+// Ended reports whether the viewer has stopped at its cursor's end.
+func (v *Viewer) Ended() bool { return v.ended.Load() }
+
+// Heard returns when the last datagram came from the viewer.
+func (v *Viewer) Heard() time.Time { return started.Add(time.Duration(v.heard.Load())) }
+
+// started is the base of times kept as integers, which keeps them monotonic.
+var started = time.Now()
+
+// Close stops the viewer for good. The cursor remains the caller's.
+func (v *Viewer) Close() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.run++
+	for i := range v.tracks {
+		v.closeEndpoints(&v.tracks[i])
+	}
+}
+
+func (v *Viewer) closeEndpoints(t *track) {
+	v.streamer.rtp.close(t.rtp)
+	v.streamer.rtcp.close(t.rtcp)
+	t.rtp, t.rtcp = nil, nil
+}
