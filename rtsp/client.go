@@ -1,0 +1,209 @@
+package rtsp
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/bluenviron/gortsplib/v4/pkg/auth"
+	"github.com/bluenviron/gortsplib/v4/pkg/base"
+)
+
+const (
+	maxFrame = 4 + 0xffff
+	// maxEarly bounds the frames kept that a source sent before its PLAY reply.
+	maxEarly     = 512
+	writeTimeout = 2 * time.Second
+)
+
+// A client is one connection to a source. It is ours, not gortsplib's, because
+// that one drops a stream whose SSRC changes, follows redirects without end,
+// refuses the MP2T transports and allocates for every packet.
+type client struct {
+	source Source
+	url    string // without credentials
+	user   *url.Userinfo
+	conn   net.Conn
+	reader *bufio.Reader
+	early  []frame
+
+	mu      sync.Mutex // guards writing, and the fields below
+	cseq    int
+	session string
+	timeout time.Duration
+	auth    *auth.Sender
+}
+
+type frame struct {
+	channel uint8
+	data    []byte
+}
+
+func dial(ctx context.Context, s Source, u *url.URL) (*client, error) {
+	var dialer interface {
+		DialContext(ctx context.Context, network, address string) (net.Conn, error)
+	}
+	port := u.Port()
+	switch u.Scheme {
+	case "rtsp":
+		dialer, port = &net.Dialer{}, cmp.Or(port, "554")
+	case "rtsps":
+		dialer, port = &tls.Dialer{}, cmp.Or(port, "322")
+	default:
+		return nil, errors.New("the URL is not rtsp:// or rtsps://")
+	}
+	conn, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(u.Hostname(), port))
+	if err != nil {
+		return nil, err
+	}
+	bare := *u
+	bare.User = nil
+	return &client{
+		source: s, url: bare.String(), user: u.User, conn: conn,
+		reader: bufio.NewReaderSize(conn, maxFrame), timeout: defaultTimeout,
+	}, nil
+}
+
+func (c *client) close() { c.conn.Close() }
+
+// send writes a request with further headers given as keys and values.
+func (c *client) send(method, target string, headers ...string) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	d := newRequest(method, target).with("User-Agent", product)
+	for i := 0; i < len(headers); i += 2 {
+		d.with(headers[i], headers[i+1])
+	}
+	if c.session != "" {
+		d.with("Session", c.session)
+	}
+	if len(c.source.Via) > 0 {
+		d.with("Via", formatVia(c.source.Via))
+	}
+	for key := range c.source.Header {
+		d.with(key, c.source.Header.Get(key))
+	}
+	if u, err := base.ParseURL(target); c.auth != nil && err == nil {
+		signed := base.Request{Method: base.Method(method), URL: u}
+		c.auth.AddAuthorization(&signed)
+		d.with("Authorization", signed.Header["Authorization"][0])
+	}
+	c.cseq++
+	return c.write(d.bytes(strconv.Itoa(c.cseq)))
+}
+
+func (c *client) write(b []byte) error {
+	_ = c.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
+	_, err := c.conn.Write(b)
+	return err
+}
+
+// do makes a request and returns its reply, or an *Error if that is no success.
+func (c *client) do(method, target string, headers ...string) (*message, error) {
+	for challenged := false; ; challenged = true {
+		if err := c.send(method, target, headers...); err != nil {
+			return nil, fmt.Errorf("sending %s: %w", method, err)
+		}
+		reply, err := c.awaitReply()
+		switch {
+		case err != nil:
+			return nil, fmt.Errorf("awaiting the reply to %s: %w", method, err)
+		case reply.status == statusUnauthorized && !challenged && c.accept(reply):
+			continue
+		case reply.status/100 != 2:
+			return nil, &Error{Method: method, Status: reply.status, Location: reply.header.Get("Location")}
+		}
+		c.noteSession(reply.header.Get("Session"))
+		return reply, nil
+	}
+}
+
+// accept takes up a challenge, if there are credentials to answer it with.
+func (c *client) accept(challenge *message) bool {
+	if c.user == nil {
+		return false
+	}
+	password, _ := c.user.Password()
+	sender := &auth.Sender{WWWAuth: challenge.header.Values("WWW-Authenticate"), User: c.user.Username(), Pass: password}
+	if sender.Initialize() != nil {
+		return false
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.auth = sender
+	return true
+}
+
+func (c *client) noteSession(header string) {
+	id, rest, _ := strings.Cut(header, ";")
+	c.session = cmp.Or(strings.TrimSpace(id), c.session)
+	for key, value := range parameters(rest) {
+		if seconds, err := strconv.ParseUint(value, 10, 16); key == "timeout" && err == nil && seconds > 0 {
+			c.timeout = time.Duration(seconds) * time.Second
+		}
+	}
+}
+
+func (c *client) awaitReply() (*message, error) {
+	for {
+		f, reply, err := c.next()
+		if err != nil || reply != nil {
+			return reply, err
+		}
+		if len(c.early) < maxEarly {
+			c.early = append(c.early, frame{f.channel, bytes.Clone(f.data)})
+		}
+	}
+}
+
+// next returns the next reply or, if that is nil, the next frame, whose data is
+// valid until the next call. It answers the source's own requests.
+func (c *client) next() (frame, *message, error) {
+	for {
+		isFrame, err := nextIsFrame(c.reader)
+		if err != nil {
+			return frame{}, nil, err
+		}
+		if isFrame {
+			f, err := c.readFrame()
+			return f, nil, err
+		}
+		m, err := readMessage(c.reader)
+		var malformed *Error
+		switch {
+		case errors.As(err, &malformed):
+			return frame{}, nil, errors.New("it does not speak RTSP: " + malformed.Reason)
+		case err != nil || m.status != 0:
+			return frame{}, m, err
+		}
+		c.mu.Lock()
+		err = c.write(newReply(statusOK).bytes(m.header.Get("CSeq")))
+		c.mu.Unlock()
+		if err != nil {
+			return frame{}, nil, err
+		}
+	}
+}
+
+func (c *client) readFrame() (frame, error) {
+	channel, size, err := readFrameHeader(c.reader)
+	if err != nil {
+		return frame{}, err
+	}
+	data, err := c.reader.Peek(size)
+	if err != nil {
+		return frame{}, err
+	}
+	_, err = c.reader.Discard(size)
+	return frame{channel, data}, err
+}

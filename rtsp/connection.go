@@ -1,0 +1,158 @@
+package rtsp
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
+)
+
+const (
+	product = "tsproxy"
+	// maxSessions bounds the sessions of one connection.
+	maxSessions = 32
+)
+
+// A connection is one viewer's TCP connection, and the goroutine that reads it.
+type connection struct {
+	server        *Server
+	stream        *sock.Stream
+	reader        *bufio.Reader
+	local, remote netip.AddrPort
+	sessions      []*session // that it has used
+
+	heard  atomic.Pointer[time.Time]
+	closed atomic.Bool
+}
+
+func newConnection(s *Server, conn net.Conn) *connection {
+	c := &connection{
+		server: s,
+		stream: sock.NewStream(conn, s.options.Timeout),
+		reader: bufio.NewReaderSize(conn, 2048),
+		local:  sock.AddrPort(conn.LocalAddr()),
+		remote: sock.AddrPort(conn.RemoteAddr()),
+	}
+	c.heard.Store(new(time.Now()))
+	return c
+}
+
+func (c *connection) serve() {
+	stop := context.AfterFunc(c.server.ctx, c.hangUp)
+	defer stop()
+	var refused *Error
+	if err := c.converse(); errors.As(err, &refused) {
+		c.linger()
+	}
+	c.stream.Close()
+	c.heard.Store(new(time.Now()))
+	c.closed.Store(true)
+	for _, s := range c.sessions {
+		s.mu.Lock()
+		s.check(time.Now())
+		s.mu.Unlock()
+	}
+}
+
+func (c *connection) hangUp() { c.stream.Conn.Close() }
+
+// linger lets a refusal arrive: closing with input unread would reset it away.
+func (c *connection) linger() {
+	if tcp, ok := c.stream.Conn.(*net.TCPConn); ok && tcp.CloseWrite() == nil {
+		_ = tcp.SetReadDeadline(time.Now().Add(time.Second))
+		_, _ = io.CopyN(io.Discard, tcp, 1<<20)
+	}
+}
+
+// converse returns an *Error after a message that leaves the framing in doubt.
+func (c *connection) converse() error {
+	for {
+		_ = c.stream.SetReadDeadline(time.Now().Add(c.server.options.Timeout))
+		isFrame, err := nextIsFrame(c.reader)
+		c.sessions = slices.DeleteFunc(c.sessions, func(s *session) bool { return s.closed.Load() })
+		if errors.Is(err, os.ErrDeadlineExceeded) && len(c.sessions) > 0 {
+			continue // sessions have their own timeouts
+		}
+		if err != nil {
+			return err
+		}
+		_ = c.stream.SetReadDeadline(time.Now().Add(requestTimeout))
+		if isFrame {
+			err = c.skipFrame()
+		} else {
+			err = c.answer()
+		}
+		if err != nil {
+			return err
+		}
+		c.heard.Store(new(time.Now()))
+	}
+}
+
+// skipFrame passes over a viewer's RTCP, which only shows that it is alive.
+func (c *connection) skipFrame() error {
+	_, size, err := readFrameHeader(c.reader)
+	if err == nil {
+		_, err = c.reader.Discard(size)
+	}
+	return err
+}
+
+func (c *connection) answer() error {
+	m, err := readMessage(c.reader)
+	var refused *Error
+	switch {
+	case errors.As(err, &refused):
+		return errors.Join(err, c.reply(m, refuse(refused)))
+	case err != nil || m.status != 0: // a reply to ANNOUNCE needs none
+		return err
+	}
+
+	x := &exchange{connection: c, message: m}
+	defer x.release()
+	reply, err := x.dispatch()
+	if err != nil {
+		if !errors.As(err, &refused) {
+			c.server.options.Logger.Error("cannot answer a viewer", "method", m.method, "error", err)
+			refused = refusal(statusInternalError, "see the server's log")
+		}
+		reply = refuse(refused)
+	}
+	if x.session != nil && !x.session.closed.Load() {
+		reply.with("Session", x.session.header())
+	}
+	if err := c.reply(m, reply); err != nil {
+		return err
+	}
+	if x.then != nil {
+		x.then()
+	}
+	c.server.options.Logger.Debug("request", "viewer", c.remote, "method", m.method, "channel", x.target.channel,
+		"range", m.header.Get("Range"), "reply", strings.TrimPrefix(reply.first, version+" "))
+	return nil
+}
+
+func (c *connection) reply(to *message, d *draft) error {
+	_, err := c.stream.Write(d.with("Server", product).bytes(to.header.Get("CSeq")))
+	return err
+}
+
+func refuse(e *Error) *draft {
+	d := newReply(e.Status)
+	if e.Location != "" {
+		d.with("Location", e.Location)
+	}
+	if e.Reason != "" {
+		d.withBody("text/plain", []byte(oneLine(e.Reason)+"\r\n"))
+	}
+	return d
+}

@@ -1,0 +1,129 @@
+package rtsp
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+func (x *exchange) options() (*draft, error) {
+	return newReply(statusOK).with("Public", public), nil
+}
+
+func (x *exchange) describe() (*draft, error) {
+	description, err := x.server.handler.Describe(x.server.ctx, x.request())
+	if err != nil {
+		return nil, err
+	}
+	body, err := description.marshal(x.target.channel, x.local.Addr())
+	if err != nil {
+		return nil, fmt.Errorf("writing SDP: %w", err)
+	}
+	return newReply(statusOK).with("Content-Base", strings.TrimSuffix(x.target.url, "/")+"/").withBody("application/sdp", body), nil
+}
+
+func (x *exchange) setup() (reply *draft, err error) {
+	if x.session == nil {
+		if err := x.open(); err != nil {
+			return nil, err
+		}
+		defer func() {
+			if err != nil {
+				x.session.close()
+			}
+		}()
+	}
+	s := x.session
+	track := x.target.track
+	if track < 0 && len(s.tracks) == 1 {
+		track = 0
+	}
+	switch {
+	case x.target.channel != s.target.channel:
+		return nil, refusal(statusNotAggregate, "a session has one channel")
+	case track < 0:
+		return nil, refusal(statusNotAggregate, "the channel has %d tracks; set up each as trackID=N", len(s.tracks))
+	case track >= len(s.tracks):
+		return nil, refusal(statusNotFound, "the channel has no track %d", track)
+	case s.playing:
+		return nil, refusal(statusWrongState, "pause before changing a transport")
+	}
+
+	offers := parseOffers(strings.Join(x.header.Values("Transport"), ","))
+	chosen := slices.IndexFunc(offers, func(o offer) bool { return s.accepts(track, o) })
+	if chosen < 0 {
+		return nil, refusal(statusBadTransport, "no usable transport; offer RTP/AVP with client_port, or RTP/AVP/TCP, the same for every track")
+	}
+	o := offers[chosen]
+	transport := o.transport(x.connection, track)
+	ssrc, port := s.media.Setup(track, transport)
+	s.urls[track], s.interleaved, s.connection = x.target.url, o.interleaved, x.connection
+	s.speaksClock = s.speaksClock || strings.HasPrefix(strings.ToUpper(o.profile), "MP2T/")
+	s.notify = s.notify || x.has("x-mayNotify")
+	return newReply(statusOK).with("Transport", o.answer(transport, port, ssrc)), nil
+}
+
+func (x *exchange) open() error {
+	if len(x.sessions) >= maxSessions {
+		return refusal(statusNoBandwidth, "a connection may have %d sessions", maxSessions)
+	}
+	request := x.request()
+	media, description, err := x.server.handler.Open(x.server.ctx, request)
+	if err != nil {
+		return err
+	}
+	s := newSession(x.server, x.target, x.remote.Addr(), media, description.Tracks)
+	s.relay = len(request.Via) > 0
+	x.join(s)
+	x.server.mu.Lock()
+	defer x.server.mu.Unlock()
+	x.server.sessions[s.id] = s
+	return nil
+}
+
+func (x *exchange) pause() (*draft, error) {
+	x.session.media.Pause()
+	x.session.playing = false
+	return newReply(statusOK), nil
+}
+
+func (x *exchange) teardown() (*draft, error) {
+	x.session.close()
+	return newReply(statusOK), nil
+}
+
+func (x *exchange) getParameter() (*draft, error) {
+	reply, s := newReply(statusOK), x.session
+	if s == nil {
+		return reply, nil
+	}
+	// Boxes ask in the body, or in header lines that have no colon.
+	asked := strings.Fields(strings.ToLower(strings.ReplaceAll(string(x.body), ":", " ")))
+	status := s.media.Status()
+	var body string
+	if slices.Contains(asked, "position") {
+		body = "position: " + formatSeconds(s.npt(status.At)) + "\r\n"
+	}
+	for _, p := range [][2]string{
+		{"x-Timeshift_Range", "clock=" + boxClock(status.Oldest) + "-" + boxClock(status.Live)},
+		{"x-Timeshift_Current", fmt.Sprintf("clock=%s;rtptime=%d", boxClock(status.At), s.rtpTime(status.At))},
+	} {
+		inBody := slices.Contains(asked, strings.ToLower(p[0]))
+		if inBody {
+			body += p[0] + ": " + p[1] + "\r\n"
+		}
+		if inBody || x.has(p[0]) {
+			reply.with(p[0], p[1])
+		}
+	}
+	if body != "" {
+		reply.withBody("text/parameters", []byte(body))
+	}
+	return reply, nil
+}
+
+func boxClock(t time.Time) string { return formatClock(t.Truncate(time.Second)) }
+
+// setParameter only keeps the session alive: there is nothing to set.
+func (x *exchange) setParameter() (*draft, error) { return newReply(statusOK), nil }

@@ -1,0 +1,155 @@
+package rtsp
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+)
+
+func (x *exchange) play() (*draft, error) {
+	s := x.session
+	from, to, err := parseRange(x.header.Get("Range"))
+	if err != nil {
+		return nil, err
+	}
+	if err := x.checkScale(); err != nil {
+		return nil, err
+	}
+	if from.kind == to.kind && (to.offset < from.offset || to.time.Before(from.time)) && !x.has("Scale") {
+		return nil, refusal(statusBadRange, "the Range ends before it starts")
+	}
+	first := s.began.IsZero()
+	if first && x.target.from.Anchor != Here {
+		s.target.from, s.target.until = x.target.from, x.target.until
+	}
+
+	request := x.request()
+	request.Channel, request.Query = s.target.channel, s.target.query
+	request.From = s.position(from, x.has("Scale"))
+	request.Exact = strings.EqualFold(x.header.Get("Seek-Style"), "First-Prior")
+	cue, err := s.media.Seek(x.server.ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	if first {
+		s.began, s.until = cue.At, s.target.until
+		if from.kind == pointRelative && from.offset > 0 {
+			s.began = cue.Asked.Add(-from.offset)
+		}
+	}
+	s.setEnd(from, to)
+	s.speaksClock = s.speaksClock || from.kind == pointClock || to.kind == pointClock
+	s.notify = s.notify || x.has("x-mayNotify")
+	s.cue, s.playing, s.announced = cue, true, false
+	x.then = func() { s.media.Play(s.until) }
+
+	reply := newReply(statusOK).with("Range", s.span(from)).with("RTP-Info", s.rtpInfo())
+	if x.has("Scale") {
+		reply.with("Scale", "1") // the speed chosen, as RFC 2326 section 12.34 asks
+	}
+	return reply, nil
+}
+
+func (x *exchange) checkScale() error {
+	if !x.has("Scale") {
+		return nil
+	}
+	scale, err := strconv.ParseFloat(x.header.Get("Scale"), 64)
+	if err != nil || scale == 0 || math.IsNaN(scale) || math.IsInf(scale, 0) {
+		return refusal(statusBadRequest, "the Scale is not a finite number other than 0")
+	}
+	return nil
+}
+
+// position says what the start of a Range means at this point of the session.
+func (s *session) position(from point, scaled bool) Position {
+	first := s.began.IsZero()
+	switch {
+	case from.kind == pointEnd:
+		return Position{Anchor: Live}
+	case from.kind == pointBeginning:
+		return Position{Anchor: Oldest}
+	case from.kind == pointUnix, from.kind == pointClock:
+		return Position{Anchor: Clock, Time: from.time}
+	case first:
+		p := s.target.from
+		p.Anchor = cmp.Or(p.Anchor, Live)
+		p.Offset += from.offset
+		return p
+	case from.kind == pointRelative:
+		return Position{Anchor: Clock, Time: s.began.Add(from.offset)}
+	case from.kind == pointNow && !scaled:
+		return Position{Anchor: Live}
+	}
+	return Position{Anchor: Here}
+}
+
+// setEnd applies the end of a Range. A resume keeps the end that it had; a seek
+// without one goes back to the URL's, unless it has gone past that.
+func (s *session) setEnd(from, to point) {
+	switch {
+	case to.kind == pointRelative && to.offset > 0:
+		s.until = s.began.Add(to.offset)
+	case to.kind == pointUnix, to.kind == pointClock:
+		s.until = to.time
+	case from.kind == pointEnd, from.kind == pointNow && !s.cue.At.IsZero():
+		s.until = time.Time{}
+	case from.kind != pointNone:
+		s.until = s.target.until
+	}
+}
+
+// span is the Range of a PLAY reply. npt cannot go below zero, so a position
+// before the session began is given as Unix time, which is understood in turn.
+func (s *session) span(asked point) string {
+	unit, format := "npt=", func(t time.Time) string { return formatSeconds(s.npt(t)) }
+	switch {
+	case s.relay:
+		unit, format = "clock=", formatClock
+	case s.speaksClock:
+		unit, format = "clock=", func(t time.Time) string { return formatClock(t.Truncate(time.Millisecond)) }
+	case asked.kind == pointUnix, asked.kind != pointRelative && s.began.Sub(s.cue.At) > longestLanding:
+		format = func(t time.Time) string { return formatSeconds(t.Sub(time.Unix(0, 0))) }
+	}
+	text := unit + format(s.cue.At) + "-"
+	if s.until.After(s.cue.At) {
+		text += format(s.until)
+	}
+	return text
+}
+
+// longestLanding is how far before the start of a session a position still
+// counts as that start: a seek lands on the key frame before.
+const longestLanding = 2 * time.Second
+
+func (s *session) npt(t time.Time) time.Duration {
+	if s.began.IsZero() {
+		return 0
+	}
+	return t.Sub(s.began)
+}
+
+// headerSafe escapes what would end a URL early in RTP-Info.
+var headerSafe = strings.NewReplacer(",", "%2C", ";", "%3B")
+
+func (s *session) rtpInfo() string {
+	var entries []string
+	for i, url := range s.urls {
+		if url != "" {
+			first := s.cue.Firsts[i]
+			entries = append(entries, fmt.Sprintf("url=%s;seq=%d;rtptime=%d", headerSafe.Replace(url), first.Sequence, first.Timestamp))
+		}
+	}
+	return strings.Join(entries, ",")
+}
+
+// rtpTime returns the first track's timestamp for a broadcast time.
+func (s *session) rtpTime(t time.Time) uint32 {
+	if len(s.cue.Firsts) == 0 {
+		return 0
+	}
+	return s.cue.Firsts[0].Timestamp + uint32(int64(t.Sub(s.cue.At).Seconds()*float64(s.tracks[0].ClockRate)))
+}

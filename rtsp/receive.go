@@ -1,0 +1,169 @@
+package rtsp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/pion/rtcp"
+	"golang.org/x/sync/errgroup"
+)
+
+// A Packet is an RTP packet of a feed. Its payload is valid during the call only.
+type Packet struct {
+	Track       int
+	SSRC        uint32
+	Timestamp   uint32
+	PayloadType uint8
+	Marker      bool
+	Payload     []byte
+	Lost        int // how many are missing before it
+
+	sequence uint16
+}
+
+// A Receiver gets a feed's packets, in order and once each, one call at a time.
+type Receiver interface {
+	// Packet ends the feed if it returns an error.
+	Packet(Packet) error
+	// Report says which timestamp a track had at some time on the source's clock.
+	Report(track int, wall time.Time, timestamp uint32)
+}
+
+// Run delivers the feed until it fails or ctx ends, and then closes it. It does
+// not notice a source that falls silent.
+func (f *Feed) Run(ctx context.Context, r Receiver) error {
+	f.receiver = r
+	group, ctx := errgroup.WithContext(ctx)
+	var plain atomic.Bool // the source has refused GET_PARAMETER
+	group.Go(func() error { return f.readConnection(&plain) })
+	for _, in := range f.inlets {
+		if in.sockets[0] != nil {
+			group.Go(func() error { return f.readSocket(in, 0) })
+			group.Go(func() error { return f.readSocket(in, 1) })
+		}
+	}
+
+	keepAlive := time.NewTicker(f.client.timeout / 3)
+	defer keepAlive.Stop()
+	for ctx.Err() == nil {
+		select {
+		case <-keepAlive.C:
+			f.probe()
+			_ = f.client.send(map[bool]string{false: "GET_PARAMETER", true: "OPTIONS"}[plain.Load()], f.control)
+		case <-ctx.Done():
+		}
+	}
+	f.Close()
+	_ = group.Wait()
+	return context.Cause(ctx)
+}
+
+func (f *Feed) readConnection(plain *atomic.Bool) error {
+	for _, early := range f.client.early {
+		if err := f.route(early); err != nil {
+			return err
+		}
+	}
+	f.client.early = nil
+	for {
+		frame, reply, err := f.client.next()
+		switch {
+		case err != nil:
+			return fmt.Errorf("the source's connection ended: %w", err)
+		case reply == nil:
+			if err := f.route(frame); err != nil {
+				return err
+			}
+		case reply.status == statusNoSession:
+			return errors.New("the source has forgotten the session")
+		case reply.status == statusUnauthorized:
+			f.client.accept(reply)
+		case reply.status != statusOK:
+			plain.Store(true)
+		}
+	}
+}
+
+func (f *Feed) route(frame frame) error {
+	for _, in := range f.inlets {
+		switch {
+		case in.sockets[0] != nil:
+		case frame.channel == in.channels[0]:
+			return f.media(in, frame.data)
+		case frame.channel == in.channels[1]:
+			f.reports(in, frame.data)
+		}
+	}
+	return nil
+}
+
+func (f *Feed) readSocket(in *inlet, which int) error {
+	socket, buffer := in.sockets[which], make([]byte, 9000) // a jumbo frame
+	waiting := false
+	for {
+		n, from, err := socket.ReadFromUDPAddrPort(buffer)
+		switch ip := from.Addr().Unmap(); {
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			err = f.giveUpGaps(in)
+		case err != nil, ip != in.server && ip != in.source:
+		case which == 0:
+			err = f.media(in, buffer[:n])
+		default:
+			f.reports(in, buffer[:n])
+		}
+		if err != nil {
+			return err
+		}
+		if which == 0 && waiting != in.order.waiting() {
+			var deadline time.Time
+			if waiting = !waiting; waiting {
+				deadline = time.Now().Add(reorderWait)
+			}
+			_ = socket.SetReadDeadline(deadline)
+		}
+	}
+}
+
+func (f *Feed) giveUpGaps(in *inlet) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return in.order.flush(f.receiver)
+}
+
+// media delivers one datagram or frame. What is not RTP is dropped.
+func (f *Feed) media(in *inlet, data []byte) error {
+	const syncByte, mpegTS = 0x47, 33
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if len(data) > 0 && data[0] == syncByte { // bare MPEG-TS, which is timed by its arrival
+		ticks := uint32(time.Since(started).Microseconds() * 9 / 100)
+		return f.receiver.Packet(Packet{Track: in.track, Timestamp: ticks, PayloadType: mpegTS, Payload: data})
+	}
+	p := &in.parsed
+	if p.Unmarshal(data) != nil || p.Version != 2 {
+		return nil
+	}
+	return in.order.add(f.receiver, in.sockets[0] == nil, Packet{
+		Track: in.track, SSRC: p.SSRC, Timestamp: p.Timestamp,
+		PayloadType: p.PayloadType, Marker: p.Marker, Payload: p.Payload, sequence: p.SequenceNumber,
+	})
+}
+
+var started = time.Now()
+
+// reports takes the sender report that opens a compound RTCP packet.
+func (f *Feed) reports(in *inlet, data []byte) {
+	var report rtcp.SenderReport
+	if report.Unmarshal(data) != nil {
+		return
+	}
+	const epochGap = 2208988800 // seconds from 1900 to 1970
+	wall := time.Unix(int64(report.NTPTime>>32)-epochGap, int64(report.NTPTime&(1<<32-1)*1e9>>32))
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.receiver.Report(in.track, wall, report.RTPTime)
+}

@@ -1,0 +1,119 @@
+package rtsp
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	defaultTimeout = time.Minute
+	// abandoned is how long a UDP session outlives its connection in silence.
+	// Mostly the player has crashed, and the media goes nowhere.
+	abandoned = 8 * time.Second
+	// requestTimeout is how long a request may take to arrive, once it has begun.
+	requestTimeout = 10 * time.Second
+	sweepEvery     = 200 * time.Millisecond
+)
+
+// Options are a Server's settings. The zero value works.
+type Options struct {
+	// Timeout is how long a playing viewer may be silent, or not read. Zero
+	// means a minute. A paused viewer lives as long as its connection.
+	Timeout time.Duration
+	// Zone is that of times in URLs which name none. Nil means UTC.
+	Zone *time.Location
+	// Logger gets each request at debug level. Nil means slog.Default.
+	Logger *slog.Logger
+}
+
+// A Server speaks RTSP to viewers.
+type Server struct {
+	handler  Handler
+	options  Options
+	listener net.Listener
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+
+	mu       sync.Mutex
+	sessions map[string]*session
+}
+
+// Serve answers viewers on listener until Close.
+func Serve(listener net.Listener, handler Handler, options Options) *Server {
+	options.Timeout = cmp.Or(options.Timeout, defaultTimeout)
+	options.Logger = cmp.Or(options.Logger, slog.Default())
+	s := &Server{handler: handler, options: options, listener: listener, sessions: map[string]*session{}}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.running.Go(s.accept)
+	s.running.Go(s.sweep)
+	return s
+}
+
+// Close disconnects every viewer, closes its session, and waits for that.
+func (s *Server) Close() {
+	s.cancel()
+	s.listener.Close()
+	s.running.Wait()
+	for _, session := range s.allSessions() {
+		session.close()
+	}
+}
+
+func (s *Server) accept() {
+	for {
+		conn, err := s.listener.Accept()
+		switch {
+		case err == nil:
+			s.running.Go(newConnection(s, conn).serve)
+		case errors.Is(err, net.ErrClosed):
+			return
+		default: // out of descriptors, most likely
+			s.options.Logger.Warn("cannot accept a viewer", "error", err)
+			select {
+			case <-time.After(sweepEvery):
+			case <-s.ctx.Done():
+				return
+			}
+		}
+	}
+}
+
+func (s *Server) sweep() {
+	ticker := time.NewTicker(sweepEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case now := <-ticker.C:
+			for _, session := range s.allSessions() {
+				// One that is answering a request is alive, and has to wait.
+				if session.mu.TryLock() {
+					session.check(now)
+					session.mu.Unlock()
+				}
+			}
+		case <-s.ctx.Done():
+			return
+		}
+	}
+}
+
+func (s *Server) allSessions() []*session {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Values(s.sessions))
+}
+
+func (s *Server) session(id string) *session {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.sessions[id]
+}

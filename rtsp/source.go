@@ -1,0 +1,156 @@
+package rtsp
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/textproto"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// maxRedirects is how many redirects in a row are followed.
+const maxRedirects = 5
+
+// A Source is a channel at an origin or another proxy. No error names more of
+// its URL than the host, so that passwords and tokens stay out of logs.
+type Source struct {
+	// URL is rtsp:// or rtsps://, with credentials for Basic or Digest if needed.
+	URL string
+	// Transport is "tcp" or "udp". Empty means TCP, which loses nothing, and UDP
+	// if the source refuses that.
+	Transport string
+	// Via names the tsproxy nodes on the way here, this one last.
+	Via []string
+	// Header is added to every request.
+	Header textproto.MIMEHeader
+}
+
+// Describe asks what the channel's tracks are, and starts no session.
+func (s Source) Describe(ctx context.Context) (d Description, err error) {
+	c, err := s.follow(ctx, func(c *client) error {
+		d, _, err = c.describe()
+		return err
+	})
+	if err == nil {
+		c.close()
+	}
+	return d, err
+}
+
+// Play starts a feed: live if from is zero, and otherwise with Range: clock=.
+// Exact asks for the very packet at from, not the key frame before it, which a
+// source is free to ignore. ctx bounds the requests only.
+func (s Source) Play(ctx context.Context, from time.Time, exact bool) (feed *Feed, err error) {
+	_, err = s.follow(ctx, func(c *client) error {
+		feed = &Feed{client: c}
+		if err := feed.start(from, exact); err != nil {
+			feed.Close()
+			return err
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return feed, nil
+}
+
+// follow runs attempt on a new connection, and again wherever it is redirected.
+func (s Source) follow(ctx context.Context, attempt func(*client) error) (*client, error) {
+	u, err := url.Parse(s.URL)
+	if err != nil {
+		return nil, errors.New("the source's URL does not parse")
+	}
+	for redirects := 0; ; redirects++ {
+		c, err := dial(ctx, s, u)
+		if err != nil {
+			return nil, fmt.Errorf("source %s: %w", u.Host, cmp.Or(context.Cause(ctx), err))
+		}
+		stop := context.AfterFunc(ctx, func() { c.conn.Close() })
+		err = attempt(c)
+		if stop(); err == nil {
+			return c, nil
+		}
+		c.close()
+
+		var moved *Error
+		if !errors.As(err, &moved) || moved.Status/100 != 3 || moved.Location == "" {
+			return nil, fmt.Errorf("source %s: %w", u.Host, cmp.Or(context.Cause(ctx), err))
+		}
+		next, err := u.Parse(moved.Location)
+		switch {
+		case redirects == maxRedirects:
+			return nil, fmt.Errorf("source %s: more than %d redirects", u.Host, maxRedirects)
+		case err != nil, next.Scheme != "rtsps" && next.Scheme != u.Scheme:
+			return nil, fmt.Errorf("source %s: redirected to something other than %s://", u.Host, u.Scheme)
+		}
+		next.User = cmp.Or(next.User, u.User)
+		u = next
+	}
+}
+
+// describe returns the description, and the URL that control URLs are relative to.
+func (c *client) describe() (Description, string, error) {
+	reply, err := c.do("DESCRIBE", c.url, "Accept", "application/sdp")
+	if err != nil {
+		return Description{}, "", err
+	}
+	d, err := parseDescription(reply.body)
+	base := c.url
+	if given := cmp.Or(reply.header.Get("Content-Base"), reply.header.Get("Content-Location")); given != "" {
+		base = controlURL(c.url, given)
+	}
+	return d, base, err
+}
+
+// controlURL joins a control attribute to its base. Servers expect plain
+// concatenation, after the query too, rather than RFC 3986.
+func controlURL(base, control string) string {
+	switch lower := strings.ToLower(control); {
+	case control == "", control == "*":
+		return base
+	case strings.HasPrefix(lower, "rtsp://"), strings.HasPrefix(lower, "rtsps://"):
+		return control
+	case strings.HasPrefix(control, "/"):
+		if parts := urlPattern.FindStringSubmatch(base); parts != nil {
+			return parts[1] + parts[2] + control
+		}
+	case strings.HasPrefix(control, "?"):
+		return base + control
+	}
+	return strings.TrimSuffix(base, "/") + "/" + control
+}
+
+// parseRTPInfo returns the rtptime of each track that has one. It goes by the
+// end of each URL, which servers rewrite freely, or else by the order.
+func parseRTPInfo(header string, tracks []Track) map[int]uint32 {
+	times := map[int]uint32{}
+	entries := strings.Split(header, "url=")
+	if len(entries) > 1 {
+		entries = entries[1:]
+	}
+	for order, entry := range entries {
+		entry = strings.TrimRight(entry, ", ")
+		address, _, _ := strings.Cut(entry, ";")
+		track := -1
+		if len(entries) == len(tracks) {
+			track = order
+		}
+		for i, t := range tracks {
+			if tail := t.control[strings.LastIndex(t.control, "/")+1:]; tail != "" && strings.HasSuffix("/"+address, "/"+tail) {
+				track = i
+			}
+		}
+		for key, value := range parameters(entry) {
+			// Some servers print it as a signed number.
+			if n, err := strconv.ParseInt(value, 10, 64); key == "rtptime" && err == nil && track >= 0 {
+				times[track] = uint32(n)
+			}
+		}
+	}
+	return times
+}
