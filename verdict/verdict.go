@@ -87,6 +87,8 @@ type Plan struct {
 	Orders []Order
 	// Next is when the policy wants its next review at the latest.
 	Next time.Time
+	// Room is the free bytes in L1, which the node tells its peers.
+	Room int64
 }
 
 // A Fate is what a segment does until its next order.
