@@ -62,14 +62,13 @@ func (w *walk) bidFor(s *stretch, g gap) {
 	enter := func(t tier, rank int64, on terms) {
 		w.bids = append(w.bids, newBid(t, rank, on, len(w.stretches)))
 	}
-	// Viewers who have fallen behind a peer's L1 depend on this copy alone.
-	shared := w.sharedFrom < forever && (s.behind || g.from >= w.sharedFrom)
+	shared := w.shared(s)
 	s.part = w.chargedTo(s, shared)
 	switch {
 	case w.lifeline:
 		enter(irreplaceable, shortestFirst(g.to-s.from), anyPart)
 		return
-	case shared && w.role.part == Uncached:
+	case shared && (w.role.part == Uncached || !w.copies):
 		if !s.behind {
 			enter(spareCopy, 0, allOrNothing)
 		}
@@ -103,6 +102,21 @@ func (w *walk) bidFor(s *stretch, g gap) {
 	case !g.closed:
 		enter(unwatched, shortestFirst(s.to-g.from), allOrNothing)
 	}
+}
+
+// shared reports whether the cluster would still have s if this node let it go.
+func (w *walk) shared(s *stretch) bool {
+	switch {
+	case w.sharedFrom == forever:
+		return false
+	case w.Peer == "" && !s.behind:
+		// A peer that reads it here could not be sent on, and would cost a feed.
+		return false
+	case w.Peer != "" && s.behind && (w.copies || w.role.part == Uncached):
+		// Every node with a copy would take the growth of its tail for unique.
+		return true
+	}
+	return s.from >= w.sharedFrom
 }
 
 // gapTier is the tier of a gap between two viewers, if g is one worth holding.

@@ -8,7 +8,8 @@ type review struct {
 	*State
 
 	roles     []role // by segment
-	byTime    []int  // segments by channel, then oldest first
+	holdings  []holding
+	byTime    []int // segments by channel, then oldest first
 	stretches []stretch
 	bids      []bid
 
@@ -20,12 +21,15 @@ type review struct {
 func (r *review) begin(p *sliding, s *State) {
 	*r = review{
 		sliding: p, State: s, pool: s.Memory,
-		roles: r.roles[:0], byTime: r.byTime[:0], stretches: r.stretches[:0], bids: r.bids[:0],
+		roles: r.roles[:0], holdings: r.holdings[:0], byTime: r.byTime[:0], stretches: r.stretches[:0], bids: r.bids[:0],
 	}
 }
 
 // end lets go of the state, which a policy must not keep.
-func (r *review) end() { r.State = nil }
+func (r *review) end() {
+	r.State = nil
+	clear(r.holdings)
+}
 
 // orders turns what each stretch was granted into an order for its segment.
 func (r *review) orders() []Order {
@@ -113,6 +117,9 @@ func (r *review) cuts(g *Segment, stretches []stretch) []Span {
 	return cuts
 }
 
+// peersChange is how soon a node acts on a holder that has come or gone.
+const peersChange = 2 * time.Second
+
 // next is the end of the interval, or the time when the feeds could have filled
 // what is free, if that is sooner.
 func (r *review) next() time.Time {
@@ -123,8 +130,8 @@ func (r *review) next() time.Time {
 		}
 	}
 	wait := min(between(r.Now, r.demand.ends), max(lasting(r.free, rate), r.step))
-	if len(r.orphans) > 0 {
-		wait = min(wait, time.Second)
+	if r.elects && len(r.Peers) > 0 {
+		wait = min(wait, peersChange)
 	}
 	return r.Now.Add(wait)
 }

@@ -2,52 +2,13 @@ package verdict
 
 import "time"
 
-// orphanAfter is how long a copy waits for word of its holder before it takes
-// over. A peer that has just been elected needs that long to be heard.
-const orphanAfter = 4 * time.Second
-
 // A role is what a segment is to the cluster.
 type role struct {
 	part Part // L1, L2, or Uncached for a relay
-	// A peer's L1 has the segment from this offset on; forever if none has.
+	// A peer has the segment from this offset on; forever if none has.
 	sharedFrom time.Duration
 	// floor is the offset before which the segment would repeat a peer's L1.
 	floor time.Duration
-}
-
-// assignRoles settles which segments are the cluster's own copies.
-func (r *review) assignRoles() {
-	var orphans map[uint64]time.Time
-	held := r.peersL1()
-	for i := range r.Segments {
-		g := &r.Segments[i]
-		role := role{part: L1, sharedFrom: forever}
-		switch {
-		case !r.elects:
-			role.part = L2
-		case len(r.Peers) == 0:
-		case g.Part == L1 || g.Part == S:
-			role = r.contest(g, held[g.Channel])
-		default:
-			role.part, role.sharedFrom = g.Part, r.sharing(g, held[g.Channel])
-			if role.sharedFrom < forever {
-				break
-			}
-			since, known := r.orphans[g.ID]
-			if !known {
-				since = r.Now
-			}
-			if between(since, r.Now) >= orphanAfter {
-				role.part = L1
-			}
-			if orphans == nil {
-				orphans = map[uint64]time.Time{}
-			}
-			orphans[g.ID] = since
-		}
-		r.roles = append(r.roles, role)
-	}
-	r.orphans = orphans
 }
 
 // A holding is an L1 segment of a peer.
@@ -56,64 +17,76 @@ type holding struct {
 	*Segment
 }
 
-func (r *review) peersL1() map[string][]holding {
-	if !r.elects || len(r.Peers) == 0 {
-		return nil
+// assignRoles settles which segments are the cluster's own copies.
+func (r *review) assignRoles() {
+	for i := range r.Segments {
+		g := &r.Segments[i]
+		switch {
+		case !r.elects:
+			r.roles = append(r.roles, role{part: L2, sharedFrom: forever})
+		case len(r.Peers) == 0:
+			r.roles = append(r.roles, role{part: L1, sharedFrom: forever})
+		default:
+			if i == 0 || g.Channel != r.Segments[i-1].Channel {
+				r.findHoldings(g.Channel)
+			}
+			r.roles = append(r.roles, r.roleAmongPeers(g))
+		}
 	}
-	held := map[string][]holding{}
+}
+
+func (r *review) findHoldings(channel string) {
+	r.holdings = r.holdings[:0]
 	for i := range r.Peers {
 		peer := &r.Peers[i]
 		for j := range peer.Segments {
-			if g := &peer.Segments[j]; g.Part == L1 {
-				held[g.Channel] = append(held[g.Channel], holding{peer.Name, g})
+			if g := &peer.Segments[j]; g.Part == L1 && g.Channel == channel {
+				r.holdings = append(r.holdings, holding{peer.Name, g})
 			}
 		}
 	}
-	return held
 }
 
-// sharing is the offset in g from which some holding has it up to its head.
-func (r *review) sharing(g *Segment, held []holding) time.Duration {
-	from := forever
-	for _, h := range held {
-		if h.near(g.To, r.slack) {
-			from = min(from, between(g.From, h.From)-r.slack)
-		}
+// roleAmongPeers never gives L1 to a segment that a peer feeds. So following L1
+// from node to node cannot lead in a circle.
+func (r *review) roleAmongPeers(g *Segment) role {
+	lesser := role{part: L2, sharedFrom: forever}
+	if g.Part == Uncached {
+		lesser.part = Uncached
 	}
-	return from
-}
-
-// contest keeps g in L1 unless a peer's segment beats it.
-func (r *review) contest(g *Segment, held []holding) role {
+	held := g.Part == L1 || g.Part == S
 	won := role{part: L1, sharedFrom: forever}
-	for _, h := range held {
-		if r.beats(h, g) {
-			lost := role{sharedFrom: between(g.From, h.From) - r.slack}
-			if r.copies {
-				lost.part = L2
-			}
-			return lost
+	for _, h := range r.holdings {
+		if h.near(g.To, r.slack) && (g.Peer != "" || r.beats(h, g, held)) {
+			lesser.sharedFrom = min(lesser.sharedFrom, between(g.From, h.From)-r.slack)
 		}
 		// Growing over a peer's segment would only take that one's place.
 		if h.Fed && between(h.To, g.To) > r.slack && between(h.From, g.From) >= 0 {
 			won.floor = max(won.floor, between(g.From, h.To))
 		}
 	}
+	switch {
+	case lesser.sharedFrom < forever:
+		return lesser
+	case g.Peer != "":
+		lesser.sharedFrom = 0 // the peer has it, though no word of that has come
+		return lesser
+	case !g.Fed && !held:
+		return lesser // its next feed decides
+	}
 	return won
 }
 
-// beats is the rule for two L1 segments that overlap, which both nodes apply.
-// One with a feed beats one without; then the one whose head is ahead wins; and
-// between equal heads, the node that an election would choose.
-func (r *review) beats(h holding, g *Segment) bool {
-	ahead := between(g.To, h.To)
+// beats is the rule for a holding that has g's head, which both nodes apply. A
+// segment with a feed beats one without. Between equal heads, the holder stays,
+// and of two holders the one that an election would choose. Otherwise g loses
+// if most of it is a duplicate.
+func (r *review) beats(h holding, g *Segment, held bool) bool {
 	switch {
-	case !h.near(g.To, r.slack) || g.Fed && !h.Fed:
+	case g.Fed && !h.Fed:
 		return false
-	case ahead > r.slack:
-		return between(h.From, g.To) > r.slack
-	case h.Fed != g.Fed:
-		return between(h.From, g.To) > r.slack
+	case g.Fed == h.Fed && between(g.To, h.To) <= r.slack:
+		return !held || outranks(h.peer, r.Node, g.Channel)
 	}
-	return outranks(h.peer, r.Node, g.Channel)
+	return between(h.From, g.To) > max(g.length()/2, r.slack)
 }

@@ -1,7 +1,5 @@
 package verdict
 
-import "time"
-
 // traits are what sets the sliding-interval policies apart.
 type traits struct {
 	elects bool // the cluster holds one copy of a segment in L1
@@ -20,7 +18,6 @@ type sliding struct {
 	weighted bool
 
 	demand  demand
-	orphans map[uint64]time.Time // since when no peer has been seen to hold each copy
 	rooms   roomHistory
 	spare   bool // whether the last review left room for another copy
 	scratch review

@@ -114,7 +114,7 @@ func (w *walk) cross(g gap, previous *Segment) {
 	case !g.closed:
 	case g.follower != nil:
 		g.distance = g.to - g.from
-	case previous != nil && len(previous.Viewers) > 0:
+	case w.byGap && previous != nil && len(previous.Viewers) > 0:
 		// Holding the tail still lets the feed behind catch up, merge and close.
 		if last := previous.Viewers[len(previous.Viewers)-1]; !last.Paused {
 			g.distance, g.missing = g.to-w.offset(last.At), max(-w.offset(previous.To), 0)

@@ -148,6 +148,7 @@ type Segment struct {
 	// The rest is known of this node's own segments only.
 
 	Viewers     []Viewer // oldest position first
+	Peer        string   // the peer that its feed comes from, if one does
 	Refetchable bool     // whether the source has an archive
 	// Keep is how much the operator wants held behind its head in any case.
 	Keep      time.Duration

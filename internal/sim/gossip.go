@@ -40,7 +40,9 @@ func (n *node) advertise() {
 		for _, g := range held {
 			if g.part != verdict.Uncached {
 				n.news.ends[channel] = append(n.news.ends[channel], ends{len(n.news.segments), g.tail, g.head})
-				n.news.segments = append(n.news.segments, g.describe())
+				public := g.describe()
+				public.Peer, public.Refetchable = "", false
+				n.news.segments = append(n.news.segments, public)
 			}
 		}
 	}

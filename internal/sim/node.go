@@ -19,10 +19,11 @@ type node struct {
 	held     [][]*segment // by channel, oldest first
 	segments uint64       // the last ID given out
 
-	state    verdict.State // as of the last review
-	cursors  []verdict.Viewer
-	changed  bool          // whether there has been a request, merge or leaving since
-	reviewAt time.Duration // when the policy wants the next
+	state    verdict.State    // as of the last review
+	reviewed []*segment       // the segments in it
+	cursors  []verdict.Viewer // and their viewers
+	changed  bool             // whether there has been a request, merge or leaving since
+	reviewAt time.Duration    // when the policy wants the next
 	room     int64
 	news     news
 
@@ -74,11 +75,12 @@ func (n *node) review() {
 		Segments: n.state.Segments[:0], Peers: n.state.Peers,
 	}
 	n.cursors = slices.Grow(n.cursors[:0], n.sent.open)
-	var all []*segment
+	all := n.reviewed[:0]
 	for channel, held := range n.held {
 		n.hearPeers(channel)
 		all = append(all, held...)
 	}
+	n.reviewed = all
 	for _, g := range all {
 		first := len(n.cursors)
 		for _, v := range g.viewers {

@@ -129,9 +129,13 @@ func (g *segment) absorb(next *segment) {
 // describe is the segment as a policy sees it, without its viewers.
 func (g *segment) describe() verdict.Segment {
 	c := &g.node.channels[g.channel]
+	var peer string
+	if g.feed != nil && g.feed.upstream != nil && g.feed.upstream.fromPeer() {
+		peer = g.feed.upstream.node.name
+	}
 	return verdict.Segment{
 		ID: g.id, Channel: c.name, Span: verdict.Span{From: clock(g.tail), To: clock(g.head)},
 		Programme: clock(c.programmeAt(g.tail)), Rate: g.node.rate, Fed: g.feed != nil,
-		Fate: g.fate, Window: g.window, Part: g.part, Refetchable: true,
+		Fate: g.fate, Window: g.window, Part: g.part, Peer: peer, Refetchable: true,
 	}
 }
