@@ -53,7 +53,8 @@ func (r *review) grant(b bid, limit int64) (taken int64) {
 	case need <= limit:
 		s.whole, s.kept, taken = true, forever, need
 	case b.terms() == anyPart && limit > 0:
-		s.kept, taken = lasting(limit, r.Segments[s.segment].Rate), limit
+		s.kept += lasting(limit, r.Segments[s.segment].Rate)
+		s.need, taken = s.need-limit, limit
 	}
 	r.free -= taken
 	return taken

@@ -41,6 +41,13 @@ const (
 	anyPart            // the newer end is of use without the rest
 )
 
+func (s *stretch) terms() terms {
+	if s.behind {
+		return anyPart
+	}
+	return allOrNothing
+}
+
 const (
 	stretchBits = 23
 	lastRank    = 1<<32 - 1
@@ -85,10 +92,16 @@ func (w *walk) bidFor(s *stretch, g gap) {
 		}
 		enter(t, shortestFirst(distance), allOrNothing)
 	}
+	if s.to > w.copiedFrom && g.closed {
+		// The viewers of a peer's copy come back here when that is dropped.
+		enter(occupied, shortestFirst(w.demand.interval), s.terms())
+	}
 	if s.entry != nil {
 		enter(w.entryTier(s.entry, shared), highestFirst(s.entry.popularity()), allOrNothing)
 	}
 	switch {
+	case shared && s.behind && w.Peer != "":
+		// The holder would take such a tail for one that viewers need.
 	case shared && s.behind:
 		enter(spareCopy, shortestFirst(g.to-s.from), anyPart)
 	case shared:

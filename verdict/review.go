@@ -1,6 +1,9 @@
 package verdict
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // A review is the working of one call to Review. Its slices serve the next too.
 type review struct {
@@ -147,4 +150,9 @@ func (r *review) worthOffering(room int64) int64 {
 		return 0
 	}
 	return max(room, 0)
+}
+
+// shortage reports whether some node of the cluster has filled its L1.
+func (r *review) shortage(ownRoom int64) bool {
+	return ownRoom == 0 || slices.ContainsFunc(r.Peers, func(p Peer) bool { return p.Room == 0 && len(p.Segments) > 0 })
 }

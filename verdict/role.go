@@ -7,11 +7,15 @@ type role struct {
 	part Part // L1, L2, or Uncached for a relay
 	// A peer has the segment from this offset on; forever if none has.
 	sharedFrom time.Duration
-	// floor is the offset before which the segment would repeat a peer's L1.
+	// Peers have copies of it from this offset on; forever if none has.
+	copiedFrom time.Duration
+	// floor is the offset before which the segment is not to grow.
 	floor time.Duration
 }
 
-// A holding is an L1 segment of a peer.
+func plain(part Part) role { return role{part: part, sharedFrom: forever, copiedFrom: forever} }
+
+// A holding is a segment of a peer.
 type holding struct {
 	peer string
 	*Segment
@@ -23,9 +27,9 @@ func (r *review) assignRoles() {
 		g := &r.Segments[i]
 		switch {
 		case !r.elects:
-			r.roles = append(r.roles, role{part: L2, sharedFrom: forever})
+			r.roles = append(r.roles, plain(L2))
 		case len(r.Peers) == 0:
-			r.roles = append(r.roles, role{part: L1, sharedFrom: forever})
+			r.roles = append(r.roles, plain(L1))
 		default:
 			if i == 0 || g.Channel != r.Segments[i-1].Channel {
 				r.findHoldings(g.Channel)
@@ -40,7 +44,7 @@ func (r *review) findHoldings(channel string) {
 	for i := range r.Peers {
 		peer := &r.Peers[i]
 		for j := range peer.Segments {
-			if g := &peer.Segments[j]; g.Part == L1 && g.Channel == channel {
+			if g := &peer.Segments[j]; g.Channel == channel {
 				r.holdings = append(r.holdings, holding{peer.Name, g})
 			}
 		}
@@ -50,13 +54,19 @@ func (r *review) findHoldings(channel string) {
 // roleAmongPeers never gives L1 to a segment that a peer feeds. So following L1
 // from node to node cannot lead in a circle.
 func (r *review) roleAmongPeers(g *Segment) role {
-	lesser := role{part: L2, sharedFrom: forever}
+	lesser := plain(L2)
 	if g.Part == Uncached {
 		lesser.part = Uncached
 	}
 	held := g.Part == L1 || g.Part == S
-	won := role{part: L1, sharedFrom: forever}
+	won := plain(L1)
 	for _, h := range r.holdings {
+		if h.Part != L1 {
+			if h.Fed && g.near(h.To, r.slack) {
+				won.copiedFrom = min(won.copiedFrom, between(g.From, h.From))
+			}
+			continue
+		}
 		if h.near(g.To, r.slack) && (g.Peer != "" || r.beats(h, g, held)) {
 			lesser.sharedFrom = min(lesser.sharedFrom, between(g.From, h.From)-r.slack)
 		}
@@ -67,6 +77,10 @@ func (r *review) roleAmongPeers(g *Segment) role {
 	}
 	switch {
 	case lesser.sharedFrom < forever:
+		if g.Peer != "" {
+			// Behind the holder's tail, every node with a copy would become a holder.
+			lesser.floor = max(lesser.sharedFrom+r.slack, 0)
+		}
 		return lesser
 	case g.Peer != "":
 		lesser.sharedFrom = 0 // the peer has it, though no word of that has come

@@ -1,5 +1,11 @@
 package verdict
 
+import "time"
+
+// scarceIntervals is how long a shortage of L1 is expected to recur. It comes
+// with every programme, and a copy lasts about as long as one.
+const scarceIntervals = 12
+
 // traits are what sets the sliding-interval policies apart.
 type traits struct {
 	elects bool // the cluster holds one copy of a segment in L1
@@ -19,7 +25,8 @@ type sliding struct {
 
 	demand  demand
 	rooms   roomHistory
-	spare   bool // whether the last review left room for another copy
+	spare   bool      // whether the last review left room for another copy
+	scarce  time.Time // until when L1 lends nothing to new copies
 	scratch review
 }
 
@@ -102,6 +109,10 @@ func (p *sliding) Review(s *State) Plan {
 		plan.Room = r.worthOffering(r.pool - r.unique - min(r.copied, r.share(L2)))
 	}
 	p.rooms.record(s.Now, plan.Room)
-	p.spare = r.worthOffering(r.pool-r.unique-r.copied) > 0 || r.copied < r.share(L2)
+	if r.shortage(plan.Room) {
+		p.scarce = s.Now.Add(scarceIntervals * p.demand.interval)
+	}
+	lent := !s.Now.Before(p.scarce) && r.worthOffering(r.pool-r.unique-r.copied) > 0
+	p.spare = lent || r.copied < r.share(L2)
 	return plan
 }

@@ -137,6 +137,11 @@ func (w *walk) cross(g gap, previous *Segment) {
 		}
 		s.entry = p
 	}
+	if s.behind && s.entry == nil && s.from < w.copiedFrom && w.copiedFrom < g.to {
+		s.to = w.copiedFrom
+		w.add(s, g)
+		s.from, g.missing = s.to, 0
+	}
 	s.to, s.meetsViewer = g.to, g.closed
 	w.add(s, g)
 }
