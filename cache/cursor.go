@@ -143,6 +143,7 @@ func (c *Cursor) Read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 	c.channel.mu.Lock()
 	defer c.channel.mu.Unlock()
 	if c.jumped && c.settle() {
+		c.jumped = false
 		return dst, Jumped
 	}
 	first := len(dst)
@@ -170,16 +171,23 @@ func (c *Cursor) Read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 	return dst, Starved
 }
 
+// Jumped reports, once, that c has jumped. Read reports it otherwise.
+func (c *Cursor) Jumped() bool {
+	c.channel.mu.Lock()
+	defer c.channel.mu.Unlock()
+	jumped := c.jumped
+	c.jumped = false
+	return jumped
+}
+
 // Peek returns, without payloads, the next packet of each track that has one in
-// the coming two seconds, in the order in which Read will yield them. After
-// Jumped, Read goes on only once Peek has been called.
+// the coming two seconds, in the order in which Read will yield them.
 func (c *Cursor) Peek(tracks int) []Packet {
 	c.channel.mu.Lock()
 	defer c.channel.mu.Unlock()
 	if !c.settle() {
 		return nil
 	}
-	c.jumped = false
 	var next []Packet
 	pass := c.pass
 	for p := range c.place.onward {

@@ -20,6 +20,7 @@ type Description struct {
 	// Archive says that a source gave its range in clock time, as those do that
 	// can serve the past.
 	Archive bool
+	Since   time.Time // where that range starts, if it said
 	// Length is how long the range that a viewer asked for is, if it has an end.
 	// Players offer a seek bar only then.
 	Length time.Duration
@@ -71,6 +72,7 @@ func parseDescription(body []byte) (Description, error) {
 		return d, errors.New("its SDP has no unencrypted track")
 	}
 	d.Archive = strings.HasPrefix(strings.TrimSpace(span), "clock")
+	d.Since = clockStart(span)
 	return d, nil
 }
 

@@ -75,10 +75,7 @@ func (f *Feed) start(from time.Time, exact bool) error {
 	if err != nil {
 		return err
 	}
-	span, _, _ := strings.Cut(reply.header.Get("Range"), "-")
-	if start, _, err := parseRange(span); err == nil && start.kind == pointClock && start.time.Unix() > unixFrom {
-		f.Start = start.time
-	}
+	f.Start = clockStart(reply.header.Get("Range"))
 	f.Timestamps = parseRTPInfo(strings.Join(reply.header.Values("RTP-Info"), ","), description.Tracks)
 	return nil
 }

@@ -80,6 +80,17 @@ func parseRange(header string) (from, to point, err error) {
 	return from, to, nil
 }
 
+// clockStart returns the start of a source's range, or zero unless that is a
+// plausible clock time.
+func clockStart(header string) time.Time {
+	span, _, _ := strings.Cut(header, "-")
+	start, _, err := parseRange(span)
+	if err != nil || start.kind != pointClock || start.time.Unix() < unixFrom {
+		return time.Time{}
+	}
+	return start.time
+}
+
 var nptPattern = regexp.MustCompile(`^(?:(\d+):([0-5]?\d):)?(\d+(?:\.\d*)?|\.\d+)$`)
 
 func parseNPT(text string) (point, bool) {

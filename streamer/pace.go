@@ -31,6 +31,7 @@ type pace struct {
 // track. Timestamps follow the media across a pause, and the wall clock across
 // a move, so they never run backwards.
 func (v *Viewer) anchor(now time.Time) []cache.Packet {
+	v.pace.moved = v.cursor.Jumped() || v.pace.moved
 	next := v.cursor.Peek(len(v.tracks))
 	if v.pace.anchored = len(next) > 0; !v.pace.anchored {
 		return nil

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net"
 	"net/http"
 	"strings"
@@ -53,11 +52,7 @@ NAME=FILE.ts loops an MPEG-TS file. With neither, it generates one, two and thre
 			if err != nil {
 				return err
 			}
-			level := slog.LevelInfo
-			if f.verbose {
-				level = slog.LevelDebug
-			}
-			config.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+			config.Logger = newLogger(cmd.ErrOrStderr(), f.verbose)
 			return f.run(cmd.Context(), cmd.OutOrStdout(), config)
 		},
 	}

@@ -1,0 +1,183 @@
+package proxy
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/tsproxy/tsproxy/cse"
+	"github.com/tsproxy/tsproxy/internal/sock"
+	"github.com/tsproxy/tsproxy/verdict"
+)
+
+const (
+	defaultGossipPort = 7946
+	defaultEgress     = 1e9
+	// shunFor is how long a peer that has failed a feed is not asked again.
+	// By then gossip has noticed if it is dead.
+	shunFor = 10 * time.Second
+)
+
+// Cluster is the settings by which nodes share their caches.
+type Cluster struct {
+	// Bind is the IP address and port for gossip; the default is :7946.
+	Bind string
+	// Advertise is where other nodes reach Bind, if that differs.
+	Advertise string
+	// Join lists the gossip addresses of some other nodes. They need not be up.
+	Join []string
+	// Key, of 16, 24 or 32 bytes, encrypts gossip and authenticates peers'
+	// requests. It is required unless Bind is a loopback address.
+	Key []byte
+	// Forward is how a viewer gets what a peer holds: "relay", the default, or "redirect".
+	Forward string
+	// Place is the path down the network's tree to the node, such as
+	// north/router-3. Nearer peers are preferred.
+	Place string
+	// Egress is the node's capacity in bit/s, against which its load is told to
+	// peers; the default is 1 Gbit/s.
+	Egress int64
+}
+
+// gossipAddress parses an IP address and port, either of which may be left out.
+func gossipAddress(text string) (netip.AddrPort, error) {
+	text = strings.Replace(text, "localhost", "127.0.0.1", 1)
+	if text == "" || strings.HasPrefix(text, ":") && !strings.HasPrefix(text, "::") {
+		text = "0.0.0.0" + text
+	}
+	if ip, err := netip.ParseAddr(text); err == nil {
+		return netip.AddrPortFrom(ip, defaultGossipPort), nil
+	}
+	return netip.ParseAddrPort(text)
+}
+
+func (c *Cluster) validate() *ConfigError {
+	bind, err := gossipAddress(c.Bind)
+	if err != nil {
+		return invalid("cluster.bind", "%q is not an IP address and port; write it like 10.0.0.7:7946", c.Bind)
+	}
+	advertise, err := gossipAddress(c.Advertise)
+	switch {
+	case c.Advertise != "" && (err != nil || advertise.Addr().IsUnspecified() || advertise.Port() == 0):
+		return invalid("cluster.advertise", "%q is not an IP address and port; write it like 10.0.0.7:7946", c.Advertise)
+	case len(c.Key) == 0 && !bind.Addr().IsLoopback():
+		return invalid("cluster.key", "a cluster off loopback needs one; give every node the same output of: head -c 32 /dev/urandom | base64")
+	case len(c.Key) != 0 && len(c.Key) != 16 && len(c.Key) != 24 && len(c.Key) != 32:
+		return invalid("cluster.key", "it has %d bytes; give 16, 24 or 32, as from: head -c 32 /dev/urandom | base64", len(c.Key))
+	case c.Forward != "" && c.Forward != "relay" && c.Forward != "redirect":
+		return invalid("cluster.forward", "%q is not known; use relay or redirect", c.Forward)
+	case len(c.Place) > 200:
+		return invalid("cluster.place", "it has %d bytes; keep it to 200", len(c.Place))
+	}
+	for i, address := range c.Join {
+		if _, err := netip.ParseAddr(address); err != nil && (address == "" || strings.ContainsAny(address, ":/ ") && !isAddress(address)) {
+			return invalid(fmt.Sprintf("cluster.join[%d]", i), "%q is not an address; write it like 10.0.0.8:7946", address)
+		}
+	}
+	return nil
+}
+
+// A membership is the node's part in a cluster. The node's lock guards its fields.
+type membership struct {
+	*cse.Cluster
+	settings Cluster
+	address  map[string]string    // of each peer's RTSP
+	shunned  map[string]time.Time // until when
+
+	measured time.Time
+	sent     int64
+	load     float64
+}
+
+func (n *Node) join() error {
+	settings := *n.config.Cluster
+	config := cse.Config{
+		Name: n.config.Node, Key: settings.Key, Place: settings.Place,
+		RTSP: sock.AddrPort(n.address), Logger: n.log,
+	}
+	config.Bind, _ = gossipAddress(settings.Bind)
+	if settings.Advertise != "" {
+		config.Advertise, _ = gossipAddress(settings.Advertise)
+	}
+	for _, address := range settings.Join {
+		if ap, err := gossipAddress(address); err == nil {
+			address = ap.String()
+		} else if !isAddress(address) {
+			address = fmt.Sprintf("%s:%d", address, defaultGossipPort)
+		}
+		config.Join = append(config.Join, address)
+	}
+	cluster, err := cse.Join(config)
+	if err != nil {
+		return fmt.Errorf("%w; check cluster.bind", err)
+	}
+	n.cluster = &membership{Cluster: cluster, settings: settings, address: map[string]string{}, shunned: map[string]time.Time{}}
+	return nil
+}
+
+// peers returns the peers as a policy sees them, with the segments of one
+// channel or, given none, of all.
+func (m *membership) peers(channel string, now time.Time) (peers []verdict.Peer) {
+	if m == nil {
+		return nil
+	}
+	maps.DeleteFunc(m.shunned, func(_ string, until time.Time) bool { return now.After(until) })
+	clear(m.address)
+	for _, node := range m.Peers(channel) {
+		if _, shunned := m.shunned[node.Name]; shunned {
+			continue
+		}
+		m.address[node.Name] = node.RTSP
+		peer := verdict.Peer{Name: node.Name, Distance: cse.Distance(m.settings.Place, node.Place), Load: node.Load, Room: node.Room}
+		for _, s := range node.Segments {
+			peer.Segments = append(peer.Segments, peerSegment(s))
+		}
+		peers = append(peers, peer)
+	}
+	return peers
+}
+
+func peerSegment(s cse.Segment) verdict.Segment {
+	segment := verdict.Segment{
+		ID: s.ID, Channel: s.Channel, Span: verdict.Span{From: s.Tail, To: s.Head},
+		Rate: usualRate, Fed: s.Fed, Window: s.Limit, Part: verdict.Part(s.Part),
+	}
+	if s.Growing {
+		segment.Fate = verdict.Grow
+	}
+	return segment
+}
+
+// publish tells the cluster what the node holds for it.
+func (n *Node) publish(room int64, now time.Time) {
+	m := n.cluster
+	if m == nil {
+		return
+	}
+	if elapsed := now.Sub(m.measured); elapsed >= 2*time.Second {
+		sent := n.streamer.Stats().Bytes
+		m.load = 8 * float64(sent-m.sent) / elapsed.Seconds() / float64(cmp.Or(m.settings.Egress, defaultEgress))
+		m.measured, m.sent = now, sent
+	}
+	state := cse.State{Load: m.load, Room: room}
+	for _, ch := range n.channels {
+		for _, s := range ch.segments {
+			order := ch.orders[s.ID]
+			if order.Part == verdict.Uncached {
+				continue
+			}
+			limit := cmp.Or(order.Window, ch.config.MaxWindow)
+			if order.Fate == verdict.Slide {
+				limit = max(order.Window, s.Head.Sub(s.Tail), leastWindow)
+			}
+			state.Segments = append(state.Segments, cse.Segment{
+				ID: uint64(s.ID), Channel: ch.key, Tail: s.Tail.Time(), Head: s.Head.Time(), Fed: s.Fed,
+				Growing: order.Fate == verdict.Grow, Limit: min(max(limit, ch.config.Keep), ch.config.MaxWindow), Part: int(order.Part),
+			})
+		}
+	}
+	m.Publish(state)
+}

@@ -1,0 +1,186 @@
+package proxy
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/tsproxy/tsproxy/epg"
+	"github.com/tsproxy/tsproxy/internal/catchup"
+	"github.com/tsproxy/tsproxy/verdict"
+)
+
+const (
+	defaultListen    = ":8554"
+	defaultMemory    = 1 << 30
+	leastMemory      = 1 << 20
+	defaultMaxWindow = 2 * time.Hour
+)
+
+// Config is a node's settings. A zero field means its default.
+type Config struct {
+	// Listen is the RTSP address; the default is :8554.
+	Listen string
+	// RTPPort is the even UDP port that media leaves from. RTCP has the next.
+	// The default is any free pair.
+	RTPPort int
+	// Memory is the size of the whole cache in bytes; the default is 1 GiB.
+	Memory int64
+	// Node is the node's name; the default is the host's. In a cluster, where
+	// names must differ, the default has the gossip address added.
+	Node     string
+	Channels []Channel
+	// Origin, if set, is an rtsp:// URL that serves every path not in Channels.
+	Origin string
+	// Guide says where programmes start. Without one, they start each half hour.
+	Guide epg.Guide
+	// Policy decides what is stored; the default is cfe.
+	Policy verdict.CacheVerdictManager
+	// Cluster, if set, makes the node share its cache with others.
+	Cluster *Cluster
+	// SessionTimeout is how long a playing viewer may be silent; the default is a minute.
+	SessionTimeout time.Duration
+	// TimeZone is that of times in URLs which name none; the default is UTC.
+	TimeZone *time.Location
+	Logger   *slog.Logger
+}
+
+// A Channel is one channel's settings. Only Name and Source are required.
+type Channel struct {
+	// Name is the path that it is served at.
+	Name string
+	// Source is an rtsp:// or rtsps:// URL, with credentials if it needs them.
+	Source string
+	// Transport is how media comes from the source: "tcp", "udp", or by default
+	// "auto", which is TCP unless the source refuses it.
+	Transport string
+	// Keep is how much to hold behind live at all times. With none, the channel
+	// is fetched only while someone watches it.
+	Keep time.Duration
+	// MaxWindow is the longest that a segment may grow; the default is two
+	// hours, or Keep if that is longer.
+	MaxWindow time.Duration
+	// Archive is how the source serves the past: "clock", "none", a URL
+	// template, or by default "auto", which finds out.
+	Archive string
+	// GuideID is the channel's id in the guide; the default is its name.
+	GuideID string
+}
+
+// A ConfigError says which setting is wrong.
+type ConfigError struct {
+	// Key is the setting's place in a configuration file, such as channels[2].source.
+	Key string
+	Err error
+}
+
+func (e *ConfigError) Error() string { return e.Key + ": " + e.Err.Error() }
+func (e *ConfigError) Unwrap() error { return e.Err }
+
+func invalid(key, format string, args ...any) *ConfigError {
+	return &ConfigError{Key: key, Err: fmt.Errorf(format, args...)}
+}
+
+// Validate returns a *ConfigError for the first wrong setting. It dials nothing.
+func (c *Config) Validate() error {
+	switch {
+	case c.Listen != "" && !isAddress(c.Listen):
+		return invalid("listen", "%q is not an address; write it like :8554 or 10.0.0.7:8554", c.Listen)
+	case c.RTPPort < 0 || c.RTPPort > 65534 || c.RTPPort%2 != 0:
+		return invalid("rtp_port", "%d cannot be used; choose an even port, as RTCP takes the next", c.RTPPort)
+	case c.Memory != 0 && c.Memory < leastMemory:
+		return invalid("memory", "%d bytes is too little; give at least 1MiB, with a unit", c.Memory)
+	case len(c.Node) > 128 || strings.ContainsFunc(c.Node, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }):
+		return invalid("node", "%q is too long or has a space; write it like dslam-7", c.Node)
+	case c.SessionTimeout != 0 && c.SessionTimeout < time.Second:
+		return invalid("session_timeout", "%v is too short; give at least 1s", c.SessionTimeout)
+	case len(c.Channels) == 0 && c.Origin == "":
+		return invalid("channels", "there are none; list at least one with a name and a source")
+	}
+	if err := checkSource(c.Origin); err != nil && c.Origin != "" {
+		return &ConfigError{"origin", err}
+	}
+	if c.Cluster != nil {
+		if err := c.Cluster.validate(); err != nil {
+			return err
+		}
+	}
+	names := map[string]bool{}
+	for i, ch := range c.Channels {
+		if names[ch.Name] {
+			return invalid(fmt.Sprintf("channels[%d].name", i), "%q is taken by an earlier channel; choose another", ch.Name)
+		}
+		names[ch.Name] = true
+		if err := ch.validate(); err != nil {
+			err.Key = fmt.Sprintf("channels[%d].%s", i, err.Key)
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Channel) validate() *ConfigError {
+	switch {
+	case c.Name == "":
+		return invalid("name", "it is missing; add one, such as name: one")
+	case strings.Trim(c.Name, "/ ") != c.Name || strings.ContainsFunc(c.Name, unicode.IsControl):
+		return invalid("name", "%q cannot be a path; leave out control characters, and slashes and spaces at its ends", c.Name)
+	case c.Transport != "" && c.Transport != "auto" && c.Transport != "tcp" && c.Transport != "udp":
+		return invalid("transport", "%q is not known; use auto, tcp or udp", c.Transport)
+	case c.Keep < 0:
+		return invalid("keep", "it is negative; give a length such as 30m")
+	case c.MaxWindow != 0 && c.MaxWindow < max(c.Keep, time.Second):
+		return invalid("max_window", "%v is too short; give at least 1s, and no less than keep", c.MaxWindow)
+	}
+	if err := checkSource(c.Source); err != nil {
+		return &ConfigError{"source", err}
+	}
+	if c.templated() {
+		if err := catchup.Check(c.Archive); err != nil {
+			return &ConfigError{"archive", err}
+		}
+	}
+	return nil
+}
+
+func (c *Channel) templated() bool {
+	return c.Archive != "" && c.Archive != "auto" && c.Archive != "none" && c.Archive != "clock"
+}
+
+func (c Channel) withDefaults() Channel {
+	c.MaxWindow = cmp.Or(c.MaxWindow, max(defaultMaxWindow, c.Keep))
+	c.Archive, c.GuideID = cmp.Or(c.Archive, "auto"), cmp.Or(c.GuideID, c.Name)
+	if c.Transport == "auto" {
+		c.Transport = ""
+	}
+	return c
+}
+
+// checkSource does not quote the URL, which may hold a password.
+func checkSource(source string) error {
+	u, err := url.Parse(source)
+	switch {
+	case source == "":
+		return errors.New("it is missing; add a URL such as rtsp://origin.example/one")
+	case err != nil:
+		return errors.New("it is not a URL; write special characters in a password as %XX")
+	case u.Scheme != "rtsp" && u.Scheme != "rtsps" || u.Hostname() == "":
+		return errors.New("it is not an RTSP URL; write it like rtsp://origin.example/one")
+	}
+	return nil
+}
+
+func isAddress(address string) bool {
+	_, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	return err == nil
+}

@@ -1,0 +1,123 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/rtsp"
+)
+
+const (
+	// sourceTimeout is how long a source has to answer all that a feed or a
+	// description needs. Players give up after about ten seconds.
+	sourceTimeout = 5 * time.Second
+	// describedFor is how long a description stands for a channel of which
+	// nothing is held.
+	describedFor = 10 * time.Second
+)
+
+var errOtherTracks = errors.New("its archive has other tracks than its live stream")
+
+// A describing is one DESCRIBE at the source, shared by all who need it.
+type describing struct {
+	done chan struct{}
+	err  error
+}
+
+// describe returns the channel's tracks, asking the source if need be.
+func (ch *channel) describe(ctx context.Context, via []string) (rtsp.Description, error) {
+	n := ch.node
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	known := !ch.described.IsZero() && (len(ch.segments) > 0 || time.Since(ch.described) < describedFor)
+	// Under the origin, it has its say on every viewer.
+	if known && ch.listed {
+		return ch.description, nil
+	}
+
+	// A request from another proxy goes on by itself, to come back if there is a loop.
+	d := ch.describing
+	if d != nil && len(via) == 0 {
+		n.mu.Unlock()
+		<-d.done
+		n.mu.Lock()
+		return ch.description, d.err
+	}
+	d = &describing{done: make(chan struct{})}
+	defer close(d.done)
+	ch.describing = d
+	source := ch.source(via)
+
+	n.mu.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, sourceTimeout)
+	defer cancel()
+	description, err := source.Describe(ctx)
+	n.mu.Lock()
+
+	if ch.describing == d {
+		ch.describing = nil
+	}
+	if err == nil {
+		err = ch.adopt(description, true)
+	}
+	if d.err = err; err != nil {
+		ch.log.Warn("cannot describe the channel", "error", err)
+	}
+	return ch.description, err
+}
+
+func (ch *channel) source(via []string) rtsp.Source {
+	return rtsp.Source{URL: ch.config.Source, Transport: ch.config.Transport, Via: append(slices.Clone(via), ch.node.token)}
+}
+
+// adopt takes a description from the source. If the live tracks have changed,
+// nothing held can be played any more, and viewers have to start again.
+func (ch *channel) adopt(d rtsp.Description, live bool) error {
+	if len(d.Tracks) > cache.MaxTracks {
+		return fmt.Errorf("it has %d tracks, and %d is the most", len(d.Tracks), cache.MaxTracks)
+	}
+	if !ch.described.IsZero() && !ch.description.SameTracks(d) {
+		if !live {
+			return errOtherTracks
+		}
+		ch.log.Warn("the source's tracks have changed; disconnecting its viewers")
+		for _, s := range ch.store.Segments() {
+			ch.store.Drop(s.ID)
+		}
+		for v := range ch.viewers {
+			v.lose()
+		}
+	}
+	if live || ch.described.IsZero() {
+		ch.description, ch.described = d, time.Now()
+	}
+	if d.Archive && ch.archive == archiveUnknown {
+		ch.setArchive(archiveWorks)
+	}
+	return nil
+}
+
+// gatewayError turns a source's failure into the reply for a viewer, who is not
+// told where the source is.
+func (ch *channel) gatewayError(err error) error {
+	var refused *rtsp.Error
+	switch {
+	case errors.As(err, &refused) && refused.Method == "":
+		return refused // our own
+	case refused != nil && refused.Status == http.StatusLoopDetected:
+		return errLoop
+	case refused != nil && !ch.listed && (refused.Status == http.StatusNotFound || refused.Status == http.StatusForbidden):
+		return &rtsp.Error{Status: refused.Status, Reason: "so says the origin"}
+	case refused != nil:
+		return &rtsp.Error{Status: http.StatusBadGateway, Reason: "at the channel's source, " + refused.Error()}
+	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, errSilent):
+		return &rtsp.Error{Status: http.StatusGatewayTimeout, Reason: "the channel's source does not answer"}
+	}
+	return &rtsp.Error{Status: http.StatusBadGateway, Reason: "the channel's source cannot be reached"}
+}

@@ -1,0 +1,134 @@
+package proxy
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/textproto"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/verdict"
+)
+
+const (
+	// peerHeader marks a request from a peer: "NAME MODE UNIXTIME SIGNATURE". The
+	// mode is "held", to be served only what the node has, or "elected", to have
+	// it fetched and stored.
+	peerHeader = "X-Tsproxy-Peer"
+	// signatureLife bounds replays, and how far peers' clocks may differ.
+	signatureLife = time.Minute
+	// redirected, in a URL's query, says that a peer has sent the viewer here.
+	redirected = "redirected=1"
+
+	// peerSilence is how long a peer may send nothing, and peerTimeout how long
+	// it has to answer, before another source is tried.
+	peerSilence, peerTimeout = 350 * time.Millisecond, 350 * time.Millisecond
+)
+
+var (
+	errNotPeer = &rtsp.Error{Status: http.StatusForbidden, Reason: "that is not a member of this cluster, or its clock is off"}
+	errNotHeld = &rtsp.Error{Status: http.StatusNotFound, Reason: "this node does not hold that"}
+)
+
+// A caller is who makes a request, as far as the cluster is concerned.
+type caller struct {
+	peer       string // its name, if it is one
+	elected    bool   // it wants this node to fetch for the cluster
+	redirected bool   // it is a viewer that a peer has sent here
+}
+
+// forwarded reports whether the request has been passed on once, and must stay here.
+func (c caller) forwarded() bool { return c.peer != "" || c.redirected }
+
+func (m *membership) sign(claim, to, channel string) string {
+	mac := hmac.New(sha256.New, m.settings.Key)
+	fmt.Fprintf(mac, "tsproxy peer request\n%s\n%s\n%s", claim, to, channel)
+	return hex.EncodeToString(mac.Sum(nil))
+}
+
+// identify takes the cluster's marks off a request. A node outside any cluster
+// treats everyone as a viewer.
+func (n *Node) identify(r *rtsp.Request) (c caller, err error) {
+	if query, found := strings.CutSuffix("&"+r.Query, "&"+redirected); found {
+		r.Query, c.redirected = strings.TrimPrefix(query, "&"), true
+	}
+	header := r.Header.Get(peerHeader)
+	if header == "" || n.cluster == nil {
+		return c, nil
+	}
+	fields := strings.Fields(header)
+	if len(fields) != 4 || len(n.cluster.settings.Key) == 0 && !r.Viewer.Addr().IsLoopback() {
+		return c, errNotPeer
+	}
+	when, _ := strconv.ParseInt(fields[2], 10, 64)
+	want := n.cluster.sign(strings.Join(fields[:3], " "), n.config.Node, r.Channel)
+	if !hmac.Equal([]byte(fields[3]), []byte(want)) || time.Since(time.Unix(when, 0)).Abs() > signatureLife {
+		return c, errNotPeer
+	}
+	c.peer, c.elected = fields[0], fields[1] == "elected"
+	return c, nil
+}
+
+// peerSource returns the channel at the peer that a verdict names.
+func (ch *channel) peerSource(o order, now time.Time) rtsp.Source {
+	n, mode := ch.node, "held"
+	if o.Elected {
+		mode = "elected"
+	}
+	claim := fmt.Sprintf("%s %s %d", n.config.Node, mode, now.Unix())
+	source := ch.source(o.via)
+	source.URL, source.Transport = "rtsp://"+n.cluster.address[o.Peer]+ch.uri, "tcp"
+	source.Header = textproto.MIMEHeader{peerHeader: {claim + " " + n.cluster.sign(claim, o.Peer, ch.config.Name)}}
+	return source
+}
+
+// peerFailed keeps requests away from a peer that did not answer. One that
+// answered, if only with a refusal, is well.
+func (n *Node) peerFailed(peer string, reason error) {
+	var refused *rtsp.Error
+	if !errors.As(reason, &refused) || refused.Status == http.StatusForbidden {
+		n.log.Warn("a peer has failed a feed", "peer", peer, "error", reason)
+		n.cluster.shunned[peer] = time.Now().Add(shunFor)
+	}
+}
+
+// redirect returns a 302 if, in redirect mode, the policy has a peer serve r.
+func (ch *channel) redirect(r *rtsp.Request, c caller) error {
+	n := ch.node
+	if n.cluster == nil || n.cluster.settings.Forward != "redirect" || c.forwarded() || len(r.Via) > 0 {
+		return nil
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	now := time.Now()
+	s := &search{viewer: &viewer{channel: ch}}
+	s.aim(r.From, now)
+	if segment, pending := s.held(now); segment != 0 || pending != nil {
+		return nil
+	}
+	// The request is counted where it is played.
+	decision := s.viewer.decide(verdict.Request{At: s.asked.Time(), Live: s.live, Handover: true}, now)
+	if decision.Action != verdict.Forward || decision.Peer == "" {
+		return nil
+	}
+
+	query := url.Values{}
+	switch {
+	case r.From.Anchor == rtsp.Programme:
+		query.Set("start", "programme")
+	case !s.live:
+		query.Set("start", s.asked.Time().Format(time.RFC3339Nano))
+	}
+	if !r.Until.IsZero() {
+		query.Set("end", r.Until.Format(time.RFC3339Nano))
+	}
+	location := withQuery(withQuery("rtsp://"+n.cluster.address[decision.Peer]+ch.uri, query.Encode()), redirected)
+	return &rtsp.Error{Status: http.StatusFound, Location: location}
+}

@@ -1,0 +1,137 @@
+package proxy
+
+import (
+	"context"
+	"net/netip"
+	"time"
+
+	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/streamer"
+)
+
+const (
+	// resumeWait is how long a PLAY reply waits for a handover, so that it can
+	// name the first packet. After that the viewer waits while playing.
+	resumeWait = 5 * time.Second
+	// trackWait is how long it waits for the first packets of other tracks.
+	trackWait = 300 * time.Millisecond
+	pollEvery = 2 * time.Millisecond
+)
+
+// A viewer is one RTSP session: a cursor, and the streamer's output for it.
+type viewer struct {
+	caller
+	channel *channel
+	address netip.AddrPort
+	via     []string // not empty if it is another proxy
+	tracks  int
+	out     *streamer.Viewer
+
+	// Guarded by the node's lock.
+	cursor   *cache.Cursor // nil until the first PLAY
+	position cache.Position
+	playing  bool
+	until    cache.Instant
+	handover handover
+	lost     bool
+}
+
+func (v *viewer) lock() (unlock func()) {
+	v.channel.node.mu.Lock()
+	return v.channel.node.mu.Unlock
+}
+
+func (v *viewer) Setup(track int, t rtsp.Transport) (ssrc uint32, port int) {
+	out := streamer.Output{RTP: t.RTP, RTCP: t.RTCP, From: t.From, Stream: t.Stream, Channels: t.Channels, Bare: t.Bare}
+	return v.out.SetOutput(track, out), v.channel.node.streamer.Port()
+}
+
+func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err error) {
+	cursor := v.cursor // only this goroutine changes it
+	if r.From.Anchor != rtsp.Here {
+		s := &search{viewer: v, exact: r.Exact}
+		if cursor, err = s.run(ctx, r.From); err != nil {
+			return cue, v.channel.gatewayError(err)
+		}
+		cue.Asked = s.asked.Time()
+	}
+	v.out.Pause()
+
+	unlock := v.lock()
+	if v.cursor != nil && v.cursor != cursor {
+		v.cursor.Close()
+		v.handover = handover{}
+	}
+	v.cursor, v.position, v.playing, v.until = cursor, cursor.Position(), true, 0
+	if v.position.Starved {
+		v.channel.node.wake()
+	}
+	unlock()
+
+	await(ctx, resumeWait, func() bool { return !cursor.Position().Starved })
+	if v.tracks > 1 {
+		await(ctx, trackWait, func() bool { return len(cursor.Peek(v.tracks)) == v.tracks })
+	}
+	for _, first := range v.out.Cue(cursor) {
+		cue.Firsts = append(cue.Firsts, rtsp.First(first))
+	}
+	cue.At = cursor.Position().At.Time()
+	return cue, nil
+}
+
+// await polls for a condition that mostly holds at once.
+func await(ctx context.Context, limit time.Duration, holds func() bool) {
+	for began := time.Now(); !holds() && time.Since(began) < limit && ctx.Err() == nil; {
+		time.Sleep(pollEvery)
+	}
+}
+
+func (v *viewer) Play(until time.Time) {
+	var end cache.Instant
+	if !until.IsZero() {
+		end = cache.InstantOf(until)
+	}
+	v.cursor.StopAt(end)
+	v.out.Play()
+	defer v.lock()()
+	if v.until = end; v.lost {
+		v.out.Pause()
+	}
+}
+
+func (v *viewer) Pause() {
+	v.out.Pause()
+	defer v.lock()()
+	v.playing, v.handover = false, handover{}
+}
+
+func (v *viewer) Status() rtsp.Status {
+	defer v.lock()()
+	ch := v.channel
+	edge := ch.edge(time.Now())
+	status := rtsp.Status{
+		At: edge.Time(), Oldest: ch.oldest(edge).Time(), Live: edge.Time(),
+		Heard: v.out.Heard(), Ended: v.out.Ended(), Lost: v.lost,
+	}
+	if v.cursor != nil {
+		status.At = v.cursor.Position().At.Time()
+	}
+	return status
+}
+
+// lose stops a viewer that cannot go on, for the RTSP server to disconnect.
+func (v *viewer) lose() {
+	v.out.Pause()
+	v.lost, v.playing = true, false
+}
+
+func (v *viewer) Close() {
+	v.out.Close()
+	defer v.lock()()
+	if v.cursor != nil {
+		v.cursor.Close()
+	}
+	delete(v.channel.viewers, v)
+	v.channel.node.reviewSoon()
+}
