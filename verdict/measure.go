@@ -38,7 +38,7 @@ func (s Span) near(t time.Time, slack time.Duration) bool {
 }
 
 // bytes is the memory that d of the segment takes.
-func (s *Segment) bytes(d time.Duration) int64 { return int64(float64(d) * float64(s.Rate) / 1e9) }
+func (s *Segment) bytes(d time.Duration) int64 { return int64(float64(d) * float64(s.Rate) * 1e-9) }
 
 // lasting is how long it takes to fill so many bytes at rate bytes a second.
 func lasting(bytes, rate int64) time.Duration {
@@ -50,6 +50,14 @@ func lasting(bytes, rate int64) time.Duration {
 
 // idle reports whether nothing is happening in the segment.
 func (s *Segment) idle() bool { return !s.Fed && len(s.Viewers) == 0 && s.Keep == 0 }
+
+// growth is the most bytes that the segment can gain in a second.
+func (s *Segment) growth() int64 {
+	if s.idle() {
+		return 0
+	}
+	return s.Rate
+}
 
 // add puts the order in the plan, unless the segment follows it already.
 func (p *Plan) add(s *Segment, o Order) {

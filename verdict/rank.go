@@ -75,7 +75,7 @@ func (w *walk) bidFor(s *stretch, g gap) {
 	case w.lifeline:
 		enter(irreplaceable, shortestFirst(g.to-s.from), anyPart)
 		return
-	case shared && (w.role.part == Uncached || !w.copies):
+	case shared && (w.part == Uncached || !w.copies):
 		if !s.behind {
 			enter(spareCopy, 0, allOrNothing)
 		}
@@ -100,7 +100,7 @@ func (w *walk) bidFor(s *stretch, g gap) {
 		enter(w.entryTier(s.entry, shared), highestFirst(s.entry.popularity()), allOrNothing)
 	}
 	switch {
-	case shared && s.behind && w.Peer != "":
+	case shared && s.behind && w.Peer != "" && w.Refetchable:
 		// The holder would take such a tail for one that viewers need.
 	case shared && s.behind:
 		enter(spareCopy, shortestFirst(g.to-s.from), anyPart)
@@ -125,7 +125,7 @@ func (w *walk) shared(s *stretch) bool {
 	case w.Peer == "" && !s.behind:
 		// A peer that reads it here could not be sent on, and would cost a feed.
 		return false
-	case w.Peer != "" && s.behind && (w.copies || w.role.part == Uncached):
+	case w.Peer != "" && s.behind && (w.copies || w.part == Uncached):
 		// Every node with a copy would take the growth of its tail for unique.
 		return true
 	}

@@ -19,12 +19,14 @@ type review struct {
 	pool           int64 // bytes that the stretches compete for
 	unique, copied int64 // of those, what demand takes outside L2 and in it
 	free           int64 // what is left once all have bid
+	rate           int64 // the most bytes a second that the segments can grow by
 }
 
 func (r *review) begin(p *sliding, s *State) {
 	*r = review{
 		sliding: p, State: s, pool: s.Memory,
-		roles: r.roles[:0], holdings: r.holdings[:0], byTime: r.byTime[:0], stretches: r.stretches[:0], bids: r.bids[:0],
+		roles:    slices.Grow(r.roles[:0], len(s.Segments))[:len(s.Segments)],
+		holdings: r.holdings[:0], byTime: r.byTime[:0], stretches: r.stretches[:0], bids: r.bids[:0],
 	}
 }
 
@@ -126,13 +128,7 @@ const peersChange = 2 * time.Second
 // next is the end of the interval, or the time when the feeds could have filled
 // what is free, if that is sooner.
 func (r *review) next() time.Time {
-	var rate int64
-	for i := range r.Segments {
-		if g := &r.Segments[i]; !g.idle() {
-			rate += g.Rate
-		}
-	}
-	wait := min(between(r.Now, r.demand.ends), max(lasting(r.free, rate), r.step))
+	wait := min(between(r.Now, r.demand.ends), max(lasting(r.free, r.rate), r.step))
 	if r.elects && len(r.Peers) > 0 {
 		wait = min(wait, peersChange)
 	}

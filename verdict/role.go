@@ -21,26 +21,23 @@ type holding struct {
 	*Segment
 }
 
-// assignRoles settles which segments are the cluster's own copies.
-func (r *review) assignRoles() {
-	for i := range r.Segments {
-		g := &r.Segments[i]
-		switch {
-		case !r.elects:
-			r.roles = append(r.roles, plain(L2))
-		case len(r.Peers) == 0:
-			r.roles = append(r.roles, plain(L1))
-		default:
-			if i == 0 || g.Channel != r.Segments[i-1].Channel {
-				r.findHoldings(g.Channel)
-			}
-			r.roles = append(r.roles, r.roleAmongPeers(g))
-		}
+// roleOf settles whether g is the cluster's own copy.
+func (r *review) roleOf(g *Segment) role {
+	switch {
+	case !r.elects:
+		return plain(L2)
+	case len(r.Peers) == 0:
+		return plain(L1)
 	}
+	return r.roleAmongPeers(g)
 }
 
+// findHoldings lists the peers' segments of the channel that is to be reviewed.
 func (r *review) findHoldings(channel string) {
 	r.holdings = r.holdings[:0]
+	if !r.elects {
+		return
+	}
 	for i := range r.Peers {
 		peer := &r.Peers[i]
 		for j := range peer.Segments {

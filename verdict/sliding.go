@@ -97,7 +97,6 @@ func (p *sliding) Review(s *State) Plan {
 	r := &p.scratch
 	r.begin(p, s)
 	defer r.end()
-	r.assignRoles()
 	r.divide()
 	if turned && !p.byGap {
 		r.promise()

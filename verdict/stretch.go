@@ -29,8 +29,13 @@ type stretch struct {
 // divide splits every segment into stretches, and has each bid for memory.
 func (r *review) divide() {
 	for i := range r.Segments {
-		if !r.Segments[i].To.IsZero() {
+		switch g := &r.Segments[i]; {
+		case g.To.IsZero():
+		case r.bareRelay(g):
+			r.pool -= g.bytes(g.length())
+		default:
 			r.byTime = append(r.byTime, i)
+			r.rate += g.growth()
 		}
 	}
 	slices.SortFunc(r.byTime, func(i, j int) int {
@@ -46,11 +51,20 @@ func (r *review) divide() {
 		g := &r.Segments[i]
 		if previous == nil || previous.Channel != g.Channel {
 			previous, programmes = nil, r.demand.channels[g.Channel]
+			r.findHoldings(g.Channel)
 		}
+		r.roles[i] = r.roleOf(g)
 		w := walk{review: r, Segment: g, index: i, role: r.roles[i], programmes: programmes}
 		w.divide(previous)
 		previous = g
 	}
+}
+
+// bareRelay reports whether g only passes a peer's media on to one viewer. Most
+// segments in a cluster do, and there is nothing to decide about them.
+func (r *review) bareRelay(g *Segment) bool {
+	return g.Peer != "" && g.Part == Uncached && g.Fate == Slide && g.Window == 0 && g.Keep == 0 &&
+		len(g.Viewers) == 1 && !g.Viewers[0].Paused && g.length() <= r.lead
 }
 
 // A walk goes through one segment from its tail.

@@ -62,7 +62,6 @@ func (n *node) merge(channel int) {
 			merged = append(merged, next)
 			continue
 		}
-		last.tail = min(last.tail, next.tail)
 		last.absorb(next)
 		n.changed = true
 	}

@@ -3,6 +3,7 @@ package sim
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -37,11 +38,18 @@ func (r *Result) Report() report.Report {
 	return out
 }
 
-func share(x float64) string { return report.Float(x, 3) }
+func share(x float64) string {
+	if math.Abs(x) < 0.0005 {
+		x = 0 // and not -0.000
+	}
+	return report.Float(x, 3)
+}
 
 func (r *Result) network() string {
 	nodes := report.Count(r.Nodes, "node", "nodes")
 	switch {
+	case r.Topology == Hierarchy && r.Nodes == 1:
+		return "both a node and its parent"
 	case r.Topology == Hierarchy:
 		return "each of " + nodes + " and a parent"
 	case r.Nodes == 1:

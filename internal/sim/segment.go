@@ -115,6 +115,7 @@ func (g *segment) absorb(next *segment) {
 		g.closeFeed()
 		g.head, g.feed, next.feed = next.head, next.feed, nil
 	}
+	g.tail = min(g.tail, next.tail)
 	for _, v := range next.viewers {
 		v.segment = g
 	}
