@@ -24,6 +24,7 @@ func simulateCommand() *cobra.Command {
 	flags.Var(&s.Memory, "memory", "memory of each node")
 	flags.Var(&s.Interval, "interval", "time over which a policy counts requests")
 	flags.Var(&s.Window, "window", "window of the policy fixed (default: as much as fits)")
+	flags.Lookup("window").DefValue = ""
 	flags.BoolVar(&s.Weighted, "weighted", false, "count requests by distance")
 	flags.Var(&s.Linger, "linger", "time that a feed stays open without viewers")
 	flags.Var(&s.Bitrate, "bitrate", "bitrate of a channel")

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -9,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/tsproxy/tsproxy/internal/plan/scenario"
 	"github.com/tsproxy/tsproxy/internal/textfile"
@@ -23,8 +26,9 @@ const slot = 30 * time.Minute
 type requestFile struct {
 	columns map[string]int
 	times   timeReader
-	nodes   map[string]int // by name, in order of appearance
-	cells   []string       // of the row in hand
+	nodes   map[string]int       // by name, in order of appearance
+	names   map[[2]string]string // the spelling of each, by column and plain form
+	cells   []string             // of the row in hand
 }
 
 func (s Scenario) readRequests() ([]Request, error) {
@@ -32,7 +36,7 @@ func (s Scenario) readRequests() ([]Request, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := requestFile{nodes: map[string]int{}}
+	f := requestFile{nodes: map[string]int{}, names: map[[2]string]string{}}
 	requests, line, err := f.read(string(text))
 	if err != nil {
 		return nil, fmt.Errorf("%s:%d: %w", s.RequestsCSV, line, err)
@@ -157,11 +161,25 @@ func (f *requestFile) instant(column string, otherwise time.Duration) (time.Dura
 	return t, nil
 }
 
+// checkSpelling refuses a name that would quietly count as a second channel or node.
+func (f *requestFile) checkSpelling(column string) error {
+	name := f.cell(column)
+	key := [2]string{column, strings.TrimRight(strings.ToLower(norm.NFKC.String(name)), ".")}
+	if first := cmp.Or(f.names[key], name); first != name {
+		return fmt.Errorf("the %s %+q is %+q above; spell it in one way, or make the two differ more", column, name, first)
+	}
+	f.names[key] = name
+	return nil
+}
+
 func (f *requestFile) request() (r Request, err error) {
 	for _, column := range []string{"time", "channel", "duration", "node"} {
 		if _, ok := f.columns[column]; ok && f.cell(column) == "" {
 			return r, fmt.Errorf("the %s is missing; fill it in, or remove the row", column)
 		}
+	}
+	if err := cmp.Or(f.checkSpelling("channel"), f.checkSpelling("node")); err != nil {
+		return r, err
 	}
 	r.Channel = f.cell("channel")
 	if r.Time, err = f.instant("time", 0); err != nil {

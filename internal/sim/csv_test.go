@@ -42,18 +42,19 @@ func TestCSVNodesAndProgrammes(t *testing.T) {
 func TestCSVErrors(t *testing.T) {
 	const header = "time,channel,position,duration\n"
 	for text, want := range map[string]string{
-		"":                                      "requests.csv:1: there is no header",
-		header:                                  "it holds no requests",
-		"time,channel\n1,a\n":                   `:1: the column "duration" is missing`,
-		"time,channel,time,duration\n":          `two columns "time"`,
-		"time,channel,positions,duration\n":       `"positions" is unknown; call it "position"`,
-		header + "\n1,,0,5\n":                   ":3: the channel is missing",
-		header + "01/02/2026 20:00,a,,5\n":      `:2: time: "01/02/2026 20:00" is not a time`,
-		header + "5,a,9,5\n":                    "the position 9 is after the time 5",
-		header + "5,a,0,0\n":                    "the duration 0 is out of range",
-		header + "5,a,0,2,5\n":                  "the row has 5 cells",
-		header + "5,\"a,0,2\n":                  ":2: extraneous or missing",
-		header + "2026-12-21T20:00:00Z,a,0,5\n": "write all times in one way",
+		"":                                              "requests.csv:1: there is no header",
+		header:                                          "it holds no requests",
+		"time,channel\n1,a\n":                           `:1: the column "duration" is missing`,
+		"time,channel,time,duration\n":                  `two columns "time"`,
+		"time,channel,positions,duration\n":             `"positions" is unknown; call it "position"`,
+		header + "\n1,,0,5\n":                           ":3: the channel is missing",
+		header + "01/02/2026 20:00,a,,5\n":              `:2: time: "01/02/2026 20:00" is not a time`,
+		header + "5,a,0,5\n6,A,0,5\n":                   `:3: the channel "A" is "a" above`,
+		header + "5,a,9,5\n":                            "the position 9 is after the time 5",
+		header + "5,a,0,0\n":                            "the duration 0 is out of range",
+		header + "5,a,0,2,5\n":                          "the row has 5 cells",
+		header + "5,\"a,0,2\n":                          ":2: extraneous or missing",
+		header + "2026-12-21T20:00:00Z,a,0,5\n":         "write all times in one way",
 		header + "1,a,0,5\n1797883200,a,1797883200,5\n": "its requests span 20809 days",
 	} {
 		_, err := readCSV(t, text)

@@ -22,7 +22,6 @@ type node struct {
 	state    verdict.State    // as of the last review
 	reviewed []*segment       // the segments in it
 	cursors  []verdict.Viewer // and their viewers
-	changed  bool             // whether there has been a request, merge or leaving since
 	reviewAt time.Duration    // when the policy wants the next
 	room     int64
 	news     news
@@ -31,7 +30,7 @@ type node struct {
 	peak                   time.Duration // the most media held at once
 }
 
-// poll does a tick's work.
+// poll does a tick's work. Like the daemon, it reviews every time.
 func (n *node) poll() {
 	for channel, held := range n.held {
 		for _, g := range held {
@@ -42,9 +41,7 @@ func (n *node) poll() {
 		}
 		n.merge(channel)
 	}
-	if n.changed || n.now >= n.reviewAt {
-		n.review()
-	}
+	n.review()
 	n.evict()
 }
 
@@ -63,7 +60,6 @@ func (n *node) merge(channel int) {
 			continue
 		}
 		last.absorb(next)
-		n.changed = true
 	}
 	n.held[channel] = merged
 }
@@ -90,7 +86,7 @@ func (n *node) review() {
 		n.state.Segments = append(n.state.Segments, described)
 	}
 	plan := n.policy.Review(&n.state)
-	n.changed, n.reviewAt, n.room = false, sinceEpoch(plan.Next), plan.Room
+	n.reviewAt, n.room = sinceEpoch(plan.Next), plan.Room
 	if plan.Next.IsZero() {
 		n.reviewAt = n.now
 	}

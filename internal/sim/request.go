@@ -29,7 +29,7 @@ func (v *viewer) start() {
 
 func (v *viewer) leave() {
 	v.count(-1)
-	v.gone, v.node.changed = true, true
+	v.gone = true
 	if v.segment != nil {
 		v.segment.release(v)
 	}
@@ -57,7 +57,6 @@ const (
 // meet carries out the policy's verdict on a viewer's position, and returns the
 // segment that has it.
 func (n *node) meet(v *viewer, why occasion) *segment {
-	n.changed = true
 	position, c := v.position(), &n.channels[v.channel]
 	held := n.holding(v.channel, position)
 	request := verdict.Request{
