@@ -33,7 +33,7 @@ func planCommand() *cobra.Command {
 			return cmd.Help()
 		},
 	}
-	cmd.AddCommand(planSizeCommand(), planPlaceCommand(), planCoverCommand())
+	cmd.AddCommand(planSizeCommand(), planPlaceCommand(), planCoverCommand(), planBroadcastCommand(), planServersCommand())
 	return cmd
 }
 

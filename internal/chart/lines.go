@@ -20,6 +20,7 @@ type Series struct {
 	Points  []Point
 	Dashed  bool
 	Markers bool // a dot on each point; a series of one point always has it
+	Scatter bool // dots, and no line between them
 }
 
 // Lines is a chart of curves. Its Y axis includes zero.
@@ -44,13 +45,13 @@ func (c Lines) Save(path string) error {
 			line.Dashes = []vg.Length{5, 3}
 		}
 		k := key{name: s.Name}
-		if len(s.Points) > 1 {
+		if len(s.Points) <= 1 {
+			dots.Radius = 4.5
+		} else if !s.Scatter {
 			p.Add(line)
 			k.sample = append(k.sample, line)
-		} else {
-			dots.Radius = 4.5
 		}
-		if s.Markers || len(s.Points) == 1 {
+		if s.Markers || s.Scatter || len(s.Points) == 1 {
 			p.Add(dots)
 			k.sample = append(k.sample, dots)
 		}

@@ -52,3 +52,6 @@ func List(items []string) string {
 	}
 	return strings.Join(items[:last], ", ") + " and " + items[last]
 }
+
+// Number writes a figure to at most two decimals, and a whole one without any.
+func Number(x float64) string { return english.Sprint(number.Decimal(x, number.MaxFractionDigits(2))) }
