@@ -23,7 +23,7 @@ import (
 func planCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan",
-		Short: "Work out memory and sites before anything is bought",
+		Short: "Work out memory, sites and equipment before anything is bought",
 		Example: "  tsproxy plan size --channels 5 --bitrate 2.5M --origin-share 25%\n" +
 			"  tsproxy plan place --scenario configs/plan/place.yaml",
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -33,7 +33,8 @@ func planCommand() *cobra.Command {
 			return cmd.Help()
 		},
 	}
-	cmd.AddCommand(planSizeCommand(), planPlaceCommand(), planCoverCommand(), planBroadcastCommand(), planServersCommand())
+	cmd.AddCommand(planSizeCommand(), planPlaceCommand(), planCoverCommand(), planReplicateCommand(),
+		planEquipCommand(), planMetroCommand(), planBroadcastCommand(), planServersCommand())
 	return cmd
 }
 
@@ -69,7 +70,10 @@ func (p *planner[S, R]) attach(cmd *cobra.Command) *cobra.Command {
 			f.DefValue = ""
 		}
 	})
-	cmd.Args = func(_ *cobra.Command, args []string) error {
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 && cmd.HasSubCommands() {
+			return fmt.Errorf("unexpected argument %q; name a scenario with --scenario, or see '%s --help' for the commands", args[0], cmd.CommandPath())
+		}
 		if len(args) > 0 {
 			return fmt.Errorf("unexpected argument %q; quote values that hold spaces, and name a scenario with --scenario", args[0])
 		}

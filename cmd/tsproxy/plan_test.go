@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -53,14 +54,16 @@ func TestPlanJSON(t *testing.T) {
 	}
 }
 
-// Each example's name begins with the name of its command.
+// Each example's name begins with the name of its command, and of its
+// subcommand if it has one.
 func TestPlanExamples(t *testing.T) {
 	paths := plantest.Must(filepath.Glob("../../configs/plan/*.yaml"))
 	if len(paths) == 0 {
 		t.Fatal("no examples")
 	}
 	for _, path := range paths {
-		command, _, _ := strings.Cut(strings.TrimSuffix(filepath.Base(path), ".yaml"), "-")
+		found, _, _ := planCommand().Find(strings.Split(strings.TrimSuffix(filepath.Base(path), ".yaml"), "-"))
+		command := strings.TrimPrefix(found.CommandPath(), "plan")
 		picture := filepath.Join(t.TempDir(), "chart.svg")
 		out, err := runPlan(t, command, "--scenario", path, "--chart", picture)
 		if answer, _, _ := strings.Cut(out, "\n"); err != nil || !strings.HasSuffix(answer, ".") {
@@ -92,5 +95,39 @@ func TestPlanErrorsNameTheFlagOrTheLine(t *testing.T) {
 	} {
 		_, err := runPlan(t, line, "--scenario", path)
 		plantest.WantError(t, err, want)
+	}
+}
+
+func TestPlanStandardCases(t *testing.T) {
+	const ring = "replicate --ring 8 --objects 20 --requests 10000 --zipf 0.7 --alpha "
+	const streams = "servers --streams 2,3,3,4,7,8,9 --servers 3"
+	for line, fields := range map[string]map[string]float64{
+		ring + "1":                         {"replicas": 160, "transport": 10_000},
+		ring + "100":                       {"cost": 21_329.72},
+		ring + "100000":                    {"replicas": 20, "transport": 30_000},
+		"metro":                            {"servers": 1, "server_ports": 18, "metro_cost": 560, "cost": 1010},
+		"metro erlang --erlangs 833":       {"slots": 862},
+		"broadcast --trials 0":             {"broadcast_channels": 27, "cost": 53},
+		"broadcast --trials 0 --zipf 0":    {"cost": 402},
+		streams:                            {"max_load": 12},
+		streams + " --method sort-and-fit": {"max_load": 13},
+	} {
+		var answer map[string]json.RawMessage
+		if err := json.Unmarshal([]byte(plantest.Must(runPlan(t, line, "--json"))), &answer); err != nil {
+			t.Fatal(err)
+		}
+		for field, want := range fields {
+			plantest.Near(t, line+": "+field, plantest.Must(strconv.ParseFloat(string(answer[field]), 64)), want, 0.005)
+		}
+	}
+}
+
+func TestPlanSubcommandsDrawCharts(t *testing.T) {
+	for _, line := range []string{"metro erlang --erlangs 17", "metro groom", "equip study --trials 2", "equip fit --weeks 2 --clients 50 --runs 1"} {
+		picture := filepath.Join(t.TempDir(), "chart.svg")
+		plantest.Must(runPlan(t, line, "--json", "--chart", picture))
+		if !strings.Contains(string(plantest.Must(os.ReadFile(picture))), "</svg>") {
+			t.Errorf("%s: no chart", line)
+		}
 	}
 }
