@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [players, load]
+  build-tags: [players, netns]
 linters:
   default: standard
   enable:

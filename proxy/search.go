@@ -14,7 +14,7 @@ import (
 const (
 	// rounding makes a seek to a time that a reply gave, to the millisecond,
 	// land on that same point and not on the one before.
-	rounding = time.Millisecond
+	rounding = time.Millisecond - 1
 	// sameMoment is how far apart two requests may be and still share a feed.
 	sameMoment = 500 * time.Millisecond
 	// searchTimeout allows for a source's answer and then a wait for a key frame.
