@@ -134,8 +134,12 @@ func (r *Result) notes() []string {
 	notes := []string{fmt.Sprintf("Head ends are sized by %s, and nodes by %s: %s each.",
 		r.Sizing.Phrase(), r.NodeSizing.Phrase(), report.Count(r.NodeSlots, "slot", "slots"))}
 	if m := r.Mix; m.IVoD < r.ring.Titles {
-		notes = append(notes, fmt.Sprintf("Titles, by popularity: %d on recorders, %d on nVoD, %d on vVoD and %d on iVoD. Broadcasts take %s, and %s at each head end.",
-			m.PVR, m.NVoD, m.VVoD, m.IVoD, report.Count(m.BroadcastSignals, "signal", "signals"), report.Count(m.BroadcastRF, "RF channel", "RF channels")))
+		notes = append(notes, fmt.Sprintf("Titles, by popularity: %d on recorders, %d on nVoD, %d on vVoD and %d on iVoD.",
+			m.PVR, m.NVoD, m.VVoD, m.IVoD))
+	}
+	if m := r.Mix; m.BroadcastSignals > 0 {
+		notes = append(notes, fmt.Sprintf("Broadcasts take %s on the ring, and %s at each head end.",
+			report.Count(m.BroadcastSignals, "signal", "signals"), report.Count(m.BroadcastRF, "RF channel", "RF channels")))
 	}
 	if r.HeuristicCost > 0 {
 		notes = append(notes, "The heuristic's design costs "+report.Number(r.HeuristicCost)+" in all.")
@@ -143,20 +147,19 @@ func (r *Result) notes() []string {
 	return append(notes, r.Notes...)
 }
 
-// Chart draws the ring, with the ports at each head end.
+// Chart draws the ring, with its servers, its switches and the links in use.
 func (r *Result) Chart() chart.Chart {
 	picture := chart.Network{
-		Title:     "Metro ring for a cost of " + report.Number(r.Cost),
+		Title:     fmt.Sprintf("%d server ports and %d switch ports, for a cost of %s", r.ServerPorts, r.SwitchPorts, report.Number(r.Cost)),
 		NodeKinds: []string{"switch", "server"}, LinkKinds: []string{"lit fibre"},
 	}
 	for v, h := range r.HeadEnds {
 		x, y := math.Sincos(2 * math.Pi * float64(v) / float64(len(r.HeadEnds)))
 		node := chart.Node{Label: h.Name, At: chart.Point{X: x, Y: y}}
 		if h.ServerPorts > 0 {
-			node.Label, node.Kind = node.Label+", "+report.Count(h.ServerPorts, "server port", "server ports"), 2
-		}
-		if h.SwitchPorts > 0 {
-			node.Label, node.Kind = node.Label+", "+report.Count(h.SwitchPorts, "switch port", "switch ports"), max(node.Kind, 1)
+			node.Kind = 2
+		} else if h.SwitchPorts > 0 {
+			node.Kind = 1
 		}
 		picture.Nodes, picture.Links = append(picture.Nodes, node), append(picture.Links, chart.Link{A: v, B: r.ring.at(v, 1)})
 	}

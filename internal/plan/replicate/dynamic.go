@@ -54,57 +54,42 @@ func (f *fittest) credit(title, v, _ int, saved float64) {
 	f.add(title, v)
 }
 
-// renting is Storage Renting: a replica stays while the transport that it has
-// saved exceeds the rent that it has run up.
+// renting is Storage Renting: a node stores a title while the transport that a
+// replica there saves exceeds its rent. The thesis counts rent only while the
+// title is stored. Then every request buys a stay that costs as much as it
+// saved, however rare the title. Here both sides count from the start.
 type renting struct {
 	*layout
-	rent    float64     // of a unit of size for the time of one request
-	balance [][]float64 // equation 39, by title and node
-	paidTo  []int       // by title
+	rent  float64     // of a unit of size for the time of one request
+	saved [][]float64 // by title and node
 }
 
 func newRenting(l *layout) *renting {
-	r := &renting{layout: l, rent: l.Alpha / l.allRequests(), paidTo: make([]int, len(l.titles))}
+	r := &renting{layout: l, rent: l.Alpha / l.allRequests()}
 	for range l.titles {
-		r.balance = append(r.balance, make([]float64, l.n))
+		r.saved = append(r.saved, make([]float64, l.n))
 	}
 	return r
 }
 
-// expire collects a title's rent. The deepest in debt ran out first, and goes first.
+// pays reports whether equation 39 is positive.
+func (r *renting) pays(title, v, now int) bool {
+	return r.saved[title][v] > r.rent*r.titles[title].size*float64(now)
+}
+
+// expire drops a title's replicas that do not pay, the worst first.
 func (r *renting) expire(title, now int) {
-	balance, due := r.balance[title], r.rent*r.titles[title].size*float64(now-r.paidTo[title])
-	r.paidTo[title] = now
-	var broke []int
-	for _, v := range r.sites[title] {
-		if balance[v] -= due; balance[v] < 0 {
-			broke = append(broke, v)
-		}
-	}
-	slices.SortStableFunc(broke, func(a, b int) int { return cmp.Compare(balance[a], balance[b]) })
+	broke := slices.DeleteFunc(slices.Clone(r.sites[title]), func(v int) bool { return r.pays(title, v, now) })
+	slices.SortStableFunc(broke, func(a, b int) int { return cmp.Compare(r.saved[title][a], r.saved[title][b]) })
 	for _, v := range broke {
-		if balance[v] = 0; !r.essential(title, v) {
+		if !r.essential(title, v) {
 			r.drop(title, v)
 		}
 	}
 }
 
 func (r *renting) credit(title, v, now int, saved float64) {
-	if r.balance[title][v] += saved; r.held[title][v] {
-		return
-	}
-	if !r.fits(title, v) {
-		r.expireAll(now)
-	}
-	if r.fits(title, v) {
+	if r.saved[title][v] += saved; r.pays(title, v, now) && r.fits(title, v) {
 		r.add(title, v)
-	}
-}
-
-func (r *renting) expireAll(now int) {
-	for title, paidTo := range r.paidTo {
-		if paidTo < now {
-			r.expire(title, now)
-		}
 	}
 }

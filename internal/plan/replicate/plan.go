@@ -68,10 +68,9 @@ func (p *problem) try(ctx context.Context, m Method) (Outcome, error) {
 		o.Load, err = l.simulate(ctx, newFittest(l))
 		pl = l.placement()
 	case m == Renting:
-		r := newRenting(p.newLayout().scatter(rng))
-		o.Load, err = r.simulate(ctx, r)
-		r.expireAll(p.SimulatedRequests)
-		pl = r.placement()
+		l := p.newLayout().scatter(rng)
+		o.Load, err = l.simulate(ctx, newRenting(l))
+		pl = l.placement()
 	default:
 		l := p.newLayout().scatter(rng)
 		err = l.baseline(ctx, m, rng)

@@ -131,11 +131,7 @@ func (r *Result) remarks() (remarks []string) {
 // replicas of each title.
 func (r *Result) Chart() chart.Chart {
 	if len(r.Comparison) == 0 {
-		dots := chart.Series{Scatter: true}
-		for i, t := range r.Titles {
-			dots.Points = append(dots.Points, chart.Point{X: float64(i + 1), Y: float64(len(t.Sites))})
-		}
-		return chart.Lines{Title: fmt.Sprintf("Replicas among %d nodes, at alpha %g", len(r.Nodes), r.Alpha), XLabel: "Title", YLabel: "Replicas", Series: []chart.Series{dots}}
+		return r.replicasChart()
 	}
 	bars := chart.Bars{Title: "Cost by method", YLabel: "Cost", Stacked: true, Series: []chart.BarSeries{{Name: "transport"}, {Name: "storage"}}}
 	for _, o := range r.Comparison {
@@ -143,4 +139,22 @@ func (r *Result) Chart() chart.Chart {
 		bars.Series[0].Values, bars.Series[1].Values = append(bars.Series[0].Values, o.Transport), append(bars.Series[1].Values, r.Alpha*o.Storage)
 	}
 	return bars
+}
+
+// replicasChart has a bar for each title if their names fit, and else a dot.
+func (r *Result) replicasChart() chart.Chart {
+	const letters = 90 // along the axis
+	title := fmt.Sprintf("Replicas among %d nodes, at alpha %g", len(r.Nodes), r.Alpha)
+	var names []string
+	var counts []float64
+	var dots []chart.Point
+	longest := 0
+	for i, t := range r.Titles {
+		names, counts, longest = append(names, t.Name), append(counts, float64(len(t.Sites))), max(longest, len(t.Name))
+		dots = append(dots, chart.Point{X: float64(i + 1), Y: counts[i]})
+	}
+	if (longest+1)*len(names) <= letters {
+		return chart.Bars{Title: title, XLabel: "Title", YLabel: "Replicas", Categories: names, Series: []chart.BarSeries{{Values: counts}}}
+	}
+	return chart.Lines{Title: title, XLabel: "Title", YLabel: "Replicas", Series: []chart.Series{{Points: dots, Scatter: true}}}
 }

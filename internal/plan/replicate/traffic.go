@@ -26,7 +26,7 @@ type Load struct {
 
 // keeper decides what the nodes store as requests come by.
 type keeper interface {
-	// expire comes before a request for a title is routed.
+	// expire lets the nodes give up a title.
 	expire(title, now int)
 	// credit tells a node what a replica there saves, or would have saved.
 	credit(title, v, now int, saved float64)
@@ -94,6 +94,7 @@ func (t *traffic) fetch(title, to, skip int) (source int, cost float64) {
 func (t *traffic) serve(r request, now int, k keeper) (source int, route []topology.Arc) {
 	if k != nil {
 		k.expire(r.title, now)
+		k.expire(now%len(t.titles), now) // so that titles without requests get their turn
 	}
 	if source, _ = t.fetch(r.title, r.node, nowhere); source == nowhere {
 		return nowhere, nil

@@ -76,6 +76,9 @@ func Plan(ctx context.Context, s Scenario) (*Result, error) {
 			return nil, err
 		}
 		r.Optimal = true
+		if even := d.sortAndFit(len(best), 0); d.maxLoad(even) < d.maxLoad(best) {
+			best = even // as few servers, with more room to spare
+		}
 	}
 	return r.describe(d, batches, best), nil
 }
