@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -17,6 +18,7 @@ import (
 	"github.com/tsproxy/tsproxy/internal/plan/report"
 	"github.com/tsproxy/tsproxy/internal/plan/scenario"
 	"github.com/tsproxy/tsproxy/internal/plan/topology"
+	"github.com/tsproxy/tsproxy/internal/textfile"
 	"github.com/tsproxy/tsproxy/internal/yamlfile"
 )
 
@@ -139,6 +141,10 @@ func (p *planner[S, R]) loadScenario(flags *pflag.FlagSet) (err error) {
 	})
 	if p.file, err = yamlfile.Load(p.scenarioPath, p.scenario); err != nil {
 		return err
+	}
+	// The defaults would answer an empty file as if it were the user's case.
+	if text, err := textfile.Read(p.scenarioPath); err == nil && len(bytes.TrimSpace(text)) == 0 {
+		return fmt.Errorf("%s: the file is empty; write settings in it, or leave out --scenario", p.scenarioPath)
 	}
 	for _, path := range p.paths {
 		if !topology.IsGenerator(*path) {

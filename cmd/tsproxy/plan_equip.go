@@ -43,7 +43,7 @@ scenario can list sites that differ. The default costs are in thousands of dolla
 
 func planEquipModelFlags(flags *pflag.FlagSet, m *equip.Model) {
 	flags.Var(&m.TitleSize, "title-size", "mean size of a title")
-	flags.StringSliceVar(&m.Coefficients, "coefficients", nil, "the hit ratio's eight `numbers`, from 'tsproxy plan equip fit'")
+	flags.Var(planFloats(&m.Coefficients), "coefficients", "the hit ratio's eight numbers, from 'tsproxy plan equip fit'")
 	flags.Var(&m.FibreBitrate, "fibre-bitrate", "what an interface carries")
 	flags.Float64Var(&m.InterfaceCost, "interface-cost", m.InterfaceCost, "of an interface on a switch")
 	flags.Float64Var(&m.FibreKmCost, "fibre-km-cost", m.FibreKmCost, "of a kilometre of fibre")

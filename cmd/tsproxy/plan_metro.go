@@ -23,7 +23,7 @@ that are switched to a node on request (vVoD). The rest get a stream per viewer 
 	}
 	cmd.AddCommand(planErlangCommand(), planGroomCommand())
 	flags := cmd.Flags()
-	flags.IntSliceVar(&s.Homes, "homes", s.Homes, "homes behind each head end, in ring order")
+	flags.Var(planInts(&s.Homes), "homes", "homes behind each head end, in ring order")
 	flags.StringSliceVar(&s.Names, "names", nil, "the head ends' `names`; the default is A, B, C and so on")
 	flags.IntVar(&s.HomesPerNode, "homes-per-node", s.HomesPerNode, "homes that an optical node passes")
 	flags.Var(&s.TakeUp, "take-up", "share of homes that subscribe")
@@ -98,7 +98,7 @@ tree cross-connect all channels (end-to-end), none (link-by-link), or the full o
 		Example: "  tsproxy plan metro groom --fanouts 3,1 --streams 250 --variability 30%",
 	}
 	flags := cmd.Flags()
-	flags.IntSliceVar(&s.Fanouts, "fanouts", s.Fanouts, "children of a node at each level, from the leaves' parents to the root")
+	flags.Var(planInts(&s.Fanouts), "fanouts", "children of a node at each level, from the leaves' parents to the root")
 	flags.Float64Var(&s.Streams, "streams", s.Streams, "mean streams of a leaf")
 	flags.Var(&s.Variability, "variability", "how far a leaf's streams swing to either side of the mean")
 	flags.IntVar(&s.StreamsPerChannel, "streams-per-channel", s.StreamsPerChannel, "streams in one wavelength channel")

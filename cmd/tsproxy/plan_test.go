@@ -131,3 +131,17 @@ func TestPlanSubcommandsDrawCharts(t *testing.T) {
 		}
 	}
 }
+
+func TestPlanLists(t *testing.T) {
+	path := plantest.File(t, "s.yaml", "homes: [1000, 2000, 3000]\nrf_cost: 0\n")
+	if a := planJSON(t, "metro --homes 100000 --scenario", path); a.Cost != 25+6*25 {
+		t.Errorf("the flag should replace the file's list: %+v", a)
+	}
+	_, err := runPlan(t, "metro --homes 45000,100k")
+	plantest.WantError(t, err, `"100k" is not a whole number`)
+}
+
+func TestPlanRefusesAnEmptyScenario(t *testing.T) {
+	_, err := runPlan(t, "broadcast --scenario", plantest.File(t, "s.yaml", "\n"))
+	plantest.WantError(t, err, "s.yaml: the file is empty")
+}

@@ -12,7 +12,7 @@ import (
 func TestCostOfOneSite(t *testing.T) {
 	s := Defaults()
 	s.SiteCount, s.Titles, s.TitleSize = 1, 4000, 2e9
-	s.Coefficients = []string{"1", "0", "0", "0", "0.1", "0", "0", "0"}
+	s.Coefficients = []float64{1, 0, 0, 0, 0.1, 0, 0, 0}
 	p := plantest.Must(s.problem())
 	toClients, toOrigin := 20+2.5*0.006, 20+(50+25*0.006+25.0/75*10)/16
 	for servers, want := range map[int]float64{
@@ -80,7 +80,7 @@ func TestBadScenarios(t *testing.T) {
 	for want, change := range map[string]func(*Scenario){
 		"sites[1].demand: 10bit/s is too little": func(s *Scenario) { s.Sites = []Listed{{}, {Demand: new(units.Bitrate(10))}} },
 		`sites[1].name: "a" comes twice`:         func(s *Scenario) { s.Sites = []Listed{{Name: "a"}, {Name: "a"}} },
-		"coefficients: there are 1; give the 8":  func(s *Scenario) { s.Coefficients = []string{"1"} },
+		"coefficients: there are 1; give the 8":  func(s *Scenario) { s.Coefficients = []float64{1} },
 		"does not rise with the cache":           func(s *Scenario) { s.Titles, s.NewTitles = 1e6, 0 },
 	} {
 		s := Defaults()

@@ -115,8 +115,8 @@ func (r *Result) Report() report.Report {
 	costs.Add("First step, rounded up", report.Float(r.FirstStepCost, 1))
 	costs.Add("This one, by "+string(r.Method), report.Float(r.Cost, 1))
 	costs.Add("Lower bound", report.Float(r.LowerBound, 1))
-	answer := fmt.Sprintf("Put %s at %d of %s and %s at the origin, for a cost of %s: %s less than with no replicas.", report.Count(r.Servers, "server", "servers"),
-		equipped, report.Count(len(r.Sites), "site", "sites"), report.Int(r.OriginServers), report.Float(r.Cost, 1), report.Percent(r.Saving))
+	answer := fmt.Sprintf("Put %s at %s of %s and %s at the origin, for a cost of %s: %s less than with no replicas.", report.Count(r.Servers, "server", "servers"),
+		report.Int(equipped), report.Count(len(r.Sites), "site", "sites"), report.Int(r.OriginServers), report.Float(r.Cost, 1), report.Percent(r.Saving))
 	if equipped == 0 {
 		answer = fmt.Sprintf("No replica pays for itself: put %s at the origin, for a cost of %s.", report.Count(r.OriginServers, "server", "servers"), report.Float(r.Cost, 1))
 	}

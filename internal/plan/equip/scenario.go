@@ -70,7 +70,7 @@ type Listed struct {
 // Model is what a plan and a study have in common.
 type Model struct {
 	TitleSize       units.Bytes   `yaml:"title_size"`
-	Coefficients    []string      `yaml:"coefficients"`
+	Coefficients    []float64     `yaml:"coefficients"`
 	FibreBitrate    units.Bitrate `yaml:"fibre_bitrate"`
 	InterfaceCost   float64       `yaml:"interface_cost"`
 	FibreKmCost     float64       `yaml:"fibre_km_cost"`
@@ -156,14 +156,13 @@ func (s Scenario) sites() (sites []Site, names []string, err error) {
 func (s Scenario) curve() (hitratio.Curve, error) {
 	k, blamed := hitratio.Fitted, "titles"
 	if len(s.Coefficients) > 0 {
-		var err error
-		if k, err = hitratio.Parse(s.Coefficients); err != nil {
-			return hitratio.Curve{}, scenario.Errorf("coefficients", "%w", err)
+		if len(s.Coefficients) != len(k) {
+			return hitratio.Curve{}, scenario.Errorf("coefficients", "there are %d; give the %d that 'tsproxy plan equip fit' prints", len(s.Coefficients), len(k))
 		}
-		blamed = "coefficients"
+		k, blamed = hitratio.Coefficients(s.Coefficients), "coefficients"
 	}
 	c := k.Curve(hitratio.Library{Titles: s.Titles, NewTitles: s.NewTitles})
-	if rises := c.A > 0 && c.B > 0; !rises {
+	if rises := c.A > 0 && c.B > 0 && c.A+c.B < 1e6; !rises {
 		return c, scenario.Errorf(blamed, "for %d titles and %d new a week, the estimated hit ratio does not rise with the cache; stay near the fitted %d to %d titles and %d new, or give other --coefficients",
 			s.Titles, s.NewTitles, hitratio.MinTitles, hitratio.MaxTitles, hitratio.MaxNewTitles)
 	}

@@ -5,10 +5,7 @@
 package hitratio
 
 import (
-	"fmt"
 	"math"
-	"strconv"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -18,20 +15,6 @@ type Coefficients [8]float64
 
 // Fitted is what Fit finds with its defaults.
 var Fitted = Coefficients{0.841641, 0.00105173, 0.017515, -0.000123364, 0.164804, -0.000473048, -3.79999e-06, 2.00518e-08}
-
-// Parse reads the coefficients from their numbers.
-func Parse(numbers []string) (k Coefficients, err error) {
-	if len(numbers) != len(k) {
-		return k, fmt.Errorf("there are %d; give the %d that 'tsproxy plan equip fit' prints", len(numbers), len(k))
-	}
-	for i, text := range numbers {
-		k[i], err = strconv.ParseFloat(strings.TrimSpace(text), 64)
-		if finite := math.Abs(k[i]) < 1e6; err != nil || !finite {
-			return k, fmt.Errorf("%q is not a coefficient; write it like 0.12 or -3e-06", text)
-		}
-	}
-	return k, nil
-}
 
 // The libraries that the simulation covers.
 const (

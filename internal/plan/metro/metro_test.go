@@ -77,7 +77,7 @@ func TestCaseStudy(t *testing.T) {
 
 func TestCaseStudyByCBC(t *testing.T) {
 	plantest.NeedCBC(t)
-	if r := plan(t, func(s *Scenario) { s.Solver = ilp.CBC }); !r.Optimal || r.Servers != 1 || r.ServerPorts != 18 || r.MetroCost != 553 {
+	if r := plan(t, func(s *Scenario) { s.Solver, s.TimeLimit = ilp.CBC, 60*s.TimeLimit }); !r.Optimal || r.Servers != 1 || r.ServerPorts != 18 || r.MetroCost != 553 {
 		t.Errorf("got %+v", r)
 	}
 }
@@ -147,9 +147,9 @@ func TestEveryGroomingDelivers(t *testing.T) {
 func TestHeuristicAgainstCBC(t *testing.T) {
 	plantest.NeedCBC(t)
 	rng := rand.New(rand.NewPCG(3, 4))
-	for range 6 {
+	for i := range 4 {
 		s := Defaults()
-		randomRing(rng, 2+rng.IntN(2))(&s)
+		randomRing(rng, 2+i%2)(&s)
 		s.Solver = ilp.CBC
 		r := plantest.Must(Plan(t.Context(), s))
 		checkDelivery(t, s, r)

@@ -68,3 +68,10 @@ func TestComparisonIsOrderedAndRepeatable(t *testing.T) {
 		t.Error("a second run differs")
 	}
 }
+
+func TestRentingIsNearTheOptimum(t *testing.T) {
+	s := Defaults()
+	optimum := plan(t, s).Cost
+	s.Method, s.SimulatedRequests = Renting, 10_000
+	plantest.Near(t, "the cost over the optimum", plan(t, s).Cost/optimum, 1.03, 0.03)
+}

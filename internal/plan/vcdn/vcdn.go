@@ -35,10 +35,10 @@ type Scenario struct {
 	StorageCost float64          `yaml:"storage_cost"` // λ
 	Proxies     map[string]Proxy `yaml:"proxies"`
 
-	Delays       []string       `yaml:"delays"`
-	RemovalDelay units.Duration `yaml:"removal_delay"`
-	Trials       int            `yaml:"trials"`
-	Seed         uint64         `yaml:"seed"`
+	Delays       []units.Duration `yaml:"delays"`
+	RemovalDelay units.Duration   `yaml:"removal_delay"`
+	Trials       int              `yaml:"trials"`
+	Seed         uint64           `yaml:"seed"`
 }
 
 // Proxy has prices of its own.
@@ -50,10 +50,11 @@ type Proxy struct {
 
 // Defaults is the workload of the paper's figure 5.
 func Defaults() Scenario {
+	const minute = units.Duration(time.Minute)
 	return Scenario{
-		Topology: "ring:nodes=6", Clients: 100, Arrivals: units.Duration(30 * time.Minute), TitleLength: units.Duration(time.Hour),
+		Topology: "ring:nodes=6", Clients: 100, Arrivals: 30 * minute, TitleLength: 60 * minute,
 		Hoppers: 0.3, Finishers: 0.5, StorageWeight: 0.5, StreamCost: 1, CopyCost: 1, StorageCost: 10,
-		Delays: []string{"0s", "1m", "5m"}, Trials: 20, Seed: 1,
+		Delays: []units.Duration{0, minute, 5 * minute}, Trials: 20, Seed: 1,
 	}
 }
 
@@ -74,9 +75,12 @@ type network struct {
 
 // Plan answers the scenario.
 func Plan(ctx context.Context, s Scenario) (*Result, error) {
-	policies, err := s.policies()
-	if err := cmp.Or(err, s.validate()); err != nil {
+	if err := s.validate(); err != nil {
 		return nil, err
+	}
+	policies := []policy{{closest: true, delay: s.RemovalDelay}}
+	for _, delay := range s.Delays {
+		policies = append(policies, policy{delay: delay})
 	}
 	net, err := s.network()
 	if err != nil {
@@ -115,18 +119,6 @@ func (s Scenario) validate() error {
 
 func (p prices) validate(prefix string) error {
 	return cmp.Or(scenario.Price(prefix+"stream_cost", p.stream), scenario.Price(prefix+"copy_cost", p.copy), scenario.Price(prefix+"storage_cost", p.storage))
-}
-
-func (s Scenario) policies() ([]policy, error) {
-	policies := []policy{{closest: true, delay: s.RemovalDelay}}
-	for _, text := range s.Delays {
-		delay, err := units.ParseDuration(text)
-		if err != nil {
-			return nil, scenario.Errorf("delays", "%w", err)
-		}
-		policies = append(policies, policy{delay: delay})
-	}
-	return policies, nil
 }
 
 func (s Scenario) network() (*network, error) {
