@@ -127,7 +127,7 @@ func (ch *channel) tend(now time.Time) {
 		if v.playing {
 			v.supply(now)
 		}
-		needLive = needLive || v.handover.hopeless || ch.archive != archiveWorks && ch.live != nil
+		needLive = needLive || v.handover.hopeless || ch.archive != archiveWorks && (ch.live != nil || !v.playing && len(ch.feeds) == 0)
 	}
 	if needLive {
 		ch.holdLive(now)
@@ -140,7 +140,13 @@ func (ch *channel) tend(now time.Time) {
 // holdLive keeps the live feed open, or opens it again when the back-off allows.
 func (ch *channel) holdLive(now time.Time) {
 	if ch.live == nil && !now.Before(ch.retryAt) {
-		ch.open(order{Verdict: verdict.Verdict{Action: verdict.Store, Part: verdict.L2}}, now)
+		decision := verdict.Verdict{Action: verdict.Store, Part: verdict.L2, Reason: "kept"}
+		if ch.config.Keep == 0 {
+			request := verdict.Request{At: ch.edge(now).Time(), Live: true, Handover: true}
+			decision = (&viewer{channel: ch}).decide(request, now)
+			ch.retryAt = now.Add(firstBackoff) // a peer may refuse at once
+		}
+		ch.open(order{Verdict: decision}, now)
 	}
 	if ch.live != nil {
 		ch.live.wanted = now

@@ -28,6 +28,7 @@ const (
 var (
 	errSilent    = errors.New("the source has fallen silent")
 	errUnwatched = errors.New("nobody is watching")
+	errDuplicate = errors.New("a peer has the same feed")
 	errClockStep = errors.New("the system clock has been set forward")
 )
 
@@ -222,7 +223,7 @@ func (f *feed) stop(reason error) {
 	ch.node.reviewSoon()
 
 	ch.log.Debug("closed a feed", "behind", f.lag(), "peer", f.Peer, "reason", reason)
-	for _, harmless := range []error{cache.ErrClosed, errUnwatched, errClockStep, errNoPast, context.Canceled} {
+	for _, harmless := range []error{cache.ErrClosed, errUnwatched, errDuplicate, errClockStep, errNoPast, context.Canceled} {
 		if errors.Is(reason, harmless) {
 			return
 		}

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/textproto"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -96,6 +97,42 @@ func (n *Node) peerFailed(peer string, reason error) {
 	if !errors.As(reason, &refused) || refused.Status == http.StatusForbidden {
 		n.log.Warn("a peer has failed a feed", "peer", peer, "error", reason)
 		n.cluster.shunned[peer] = time.Now().Add(shunFor)
+	}
+}
+
+// doubtCopies takes back the newest part of peers' copies. Their heads are
+// projections, and the failure behind a handover has most likely stopped them too.
+func doubtCopies(peers []verdict.Peer) {
+	const doubt = 2 * time.Second
+	for _, peer := range peers {
+		for i := range peer.Segments {
+			if s := &peer.Segments[i]; s.Fed && s.Part != verdict.L1 {
+				s.To, s.Fed = s.To.Add(-doubt), false
+			}
+		}
+	}
+}
+
+// yieldDuplicates closes a feed from the source whose segment the policy has
+// made a mere copy of a peer's, as after a partition. Its viewers are handed
+// over to that peer. A channel with a keep stays with its source.
+func (ch *channel) yieldDuplicates(now time.Time) {
+	const probation = 5 * time.Second // bounds the flapping if the policy disagrees
+	for _, f := range slices.Clone(ch.feeds) {
+		own, flowing := ch.segment(f.segment)
+		part := ch.orders[f.segment].Part
+		if !flowing || f.Peer != "" || part == verdict.L1 || part == verdict.S ||
+			now.Sub(f.opened) < probation || f == ch.live && ch.config.Keep > 0 {
+			continue
+		}
+		head := own.Head.Time()
+		for _, peer := range ch.node.state.Peers {
+			if slices.ContainsFunc(peer.Segments, func(s verdict.Segment) bool {
+				return s.Channel == ch.key && s.Part == verdict.L1 && s.Fed && head.Sub(s.From) > guessedOverlap && head.Sub(s.To) < toldOverlap
+			}) {
+				f.stop(errDuplicate)
+			}
+		}
 	}
 }
 

@@ -29,6 +29,9 @@ func (v *viewer) decide(r verdict.Request, now time.Time) verdict.Verdict {
 	if !r.Held {
 		state.Peers = n.cluster.peers(ch.key, now)
 	}
+	if r.Handover {
+		doubtCopies(state.Peers)
+	}
 	decision := n.config.Policy.Decide(r, &state)
 	known := slices.ContainsFunc(state.Peers, func(p verdict.Peer) bool { return p.Name == decision.Peer })
 	if !known || r.FromPeer || decision.Action == verdict.Pass || slices.Contains(r.Avoid, decision.Peer) {
@@ -62,8 +65,14 @@ func (n *Node) review(now time.Time) {
 			ch.obey(o, now)
 		}
 	}
+	for i := range n.state.Segments { // for the verdicts until the next review
+		s := &n.state.Segments[i]
+		order := owners[s.ID].orders[cache.SegmentID(s.ID)]
+		s.Fate, s.Window, s.Part = order.Fate, order.Window, order.Part
+	}
 	for _, ch := range n.channels {
 		ch.trim(now)
+		ch.yieldDuplicates(now)
 	}
 	n.publish(plan.Room, now)
 	n.nextReview = now.Add(reviewEvery)
@@ -74,6 +83,7 @@ func (n *Node) review(now time.Time) {
 
 // survey describes the channel's segments as a policy sees them.
 func (ch *channel) survey(now time.Time) []verdict.Segment {
+	ch.refresh()
 	viewers := map[cache.SegmentID][]verdict.Viewer{}
 	for v := range ch.viewers {
 		id := v.position.Segment
@@ -83,11 +93,14 @@ func (ch *channel) survey(now time.Time) []verdict.Segment {
 	segments := make([]verdict.Segment, len(ch.segments))
 	for i, s := range ch.segments {
 		slices.SortFunc(viewers[s.ID], func(a, b verdict.Viewer) int { return a.At.Compare(b.At) })
-		order := ch.orders[s.ID]
+		order, peer := ch.orders[s.ID], ""
+		if f := ch.feedOf(s.ID); f != nil {
+			peer = f.Peer
+		}
 		programme, _ := ch.programme(s.Tail.Add(min(nearLive, s.Head.Sub(s.Tail))))
 		segments[i] = verdict.Segment{
 			ID: uint64(s.ID), Channel: ch.key, Span: verdict.Span{From: s.Tail.Time(), To: s.Head.Time()},
-			Programme: programme, Rate: ch.rate, Fed: s.Fed,
+			Programme: programme, Rate: ch.rate, Fed: s.Fed, Peer: peer,
 			Fate: order.Fate, Window: order.Window, Part: order.Part,
 			Viewers: viewers[s.ID], Refetchable: ch.archive == archiveWorks,
 			Keep: max(0, s.Head.Sub(kept)), MaxWindow: ch.config.MaxWindow,

@@ -67,7 +67,7 @@ func check(cmd *cobra.Command, path string) (checkResult, error) {
 		log.Info("the guide is at a URL, and was not read")
 	} else if s.Guide != "" {
 		guide, err = epg.Open(cmd.Context(), s.Guide, epg.Options{Zone: s.GuideOptions.Zone, Logger: log})
-		defer guide.Close()
+		guide.Close() // it is read once, and still answers
 		if err != nil {
 			return result, err
 		}

@@ -65,11 +65,11 @@ func serve(ctx context.Context, s config.Settings, log *slog.Logger) error {
 		loading, cancel := context.WithTimeout(ctx, guideTimeout)
 		defer cancel()
 		guide, err := epg.Open(loading, s.Guide, s.GuideOptions)
-		defer guide.Close()
 		if err != nil {
 			// Television matters more than its guide, which may yet turn up.
 			log.Warn("cannot read the guide; programmes are half-hour slots until it loads", "error", err)
 		}
+		defer guide.Close()
 		s.Proxy.Guide = guide
 	}
 

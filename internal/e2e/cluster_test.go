@@ -32,6 +32,11 @@ cluster: {bind: "127.0.0.1:0", join: [%s], key: %q, forward: %s}
 		join = fmt.Sprintf("%q", nodes[0].gossip)
 	}
 	awaitMembers(t, nodes)
+	rtsptest.Eventually(t, "every node offers room", func() bool {
+		return policy == "cfa" || !slices.ContainsFunc(nodes, func(n *node) bool {
+			return slices.ContainsFunc(n.members(t), func(m proxy.MemberStatus) bool { return m.RoomBytes == 0 })
+		})
+	})
 	return nodes
 }
 

@@ -134,8 +134,7 @@ func awaitMembers(t testing.TB, nodes []*node) {
 	t.Helper()
 	rtsptest.Eventually(t, "all nodes know each other", func() bool {
 		return !slices.ContainsFunc(nodes, func(n *node) bool {
-			members := n.members(t)
-			return len(members) != len(nodes) || slices.ContainsFunc(members, func(m proxy.MemberStatus) bool { return m.RoomBytes == 0 })
+			return len(n.members(t)) != len(nodes)
 		})
 	})
 }
