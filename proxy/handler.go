@@ -51,7 +51,7 @@ func (h handler) Open(ctx context.Context, r *rtsp.Request) (rtsp.Session, rtsp.
 		return nil, description, err
 	}
 	v := &viewer{
-		caller: caller, channel: ch, address: r.Viewer, via: r.Via, tracks: len(description.Tracks),
+		caller: caller, channel: ch, address: r.Viewer, agent: r.Header.Get("User-Agent"), via: r.Via, tracks: len(description.Tracks),
 		out: h.streamer.NewViewer(clockRates(description.Tracks)),
 	}
 	h.mu.Lock()

@@ -37,6 +37,15 @@ func (v *viewer) decide(r verdict.Request, now time.Time) verdict.Verdict {
 	if !known || r.FromPeer || decision.Action == verdict.Pass || slices.Contains(r.Avoid, decision.Peer) {
 		decision.Peer, decision.Elected = "", false
 	}
+	switch {
+	case r.Held:
+		decision.Action, decision.Peer = verdict.Serve, ""
+	case decision.Action != verdict.Store && decision.Peer != "":
+		decision.Action = verdict.Forward
+	case decision.Action != verdict.Store:
+		decision.Action = verdict.Pass
+	}
+	n.counts.countVerdict(r, decision, now)
 	return decision
 }
 

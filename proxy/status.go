@@ -4,20 +4,11 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cse"
 	"github.com/tsproxy/tsproxy/verdict"
 )
-
-// counters run from the start of the node.
-type counters struct {
-	fromSources, fromPeers atomic.Int64
-	lost                   atomic.Int64
-	handovers, jumps       atomic.Int64
-	merges                 atomic.Int64
-}
 
 // Status is what a node holds and has done since it started.
 type Status struct {

@@ -27,6 +27,8 @@ type viewer struct {
 	via     []string // not empty if it is another proxy
 	tracks  int
 	out     *streamer.Viewer
+	agent   string    // its User-Agent
+	asked   time.Time // when its last PLAY came
 
 	// Guarded by the node's lock.
 	cursor   *cache.Cursor // nil until the first PLAY
@@ -48,6 +50,7 @@ func (v *viewer) Setup(track int, t rtsp.Transport) (ssrc uint32, port int) {
 }
 
 func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err error) {
+	v.asked = time.Now()
 	cursor := v.cursor // only this goroutine changes it
 	if r.From.Anchor != rtsp.Here {
 		s := &search{viewer: v, exact: r.Exact}
@@ -94,7 +97,9 @@ func (v *viewer) Play(until time.Time) {
 	}
 	v.cursor.StopAt(end)
 	v.out.Play()
+	waited := time.Since(v.asked)
 	defer v.lock()()
+	v.channel.node.counts.countFirstPacket(waited)
 	if v.until = end; v.lost {
 		v.out.Pause()
 	}

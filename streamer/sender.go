@@ -97,7 +97,9 @@ func (s *sender) serve(slot int, now time.Time) {
 			s.wheel[next] = append(s.wheel[next], e)
 		}
 	}
-	s.out.flush()
+	if s.out.flush(); time.Since(now) > burst {
+		s.out.streamer.late.Add(int64(len(entries)))
+	}
 	clear(entries)
 	s.spare = entries[:0]
 }

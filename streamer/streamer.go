@@ -22,7 +22,7 @@ type Streamer struct {
 	turn      atomic.Uint32 // spreads viewers over senders and slots
 	outboxes  sync.Pool     // for the first burst, which does not wait for a sender
 
-	packets, bytes, refused atomic.Int64
+	packets, bytes, refused, late atomic.Int64
 
 	done    chan struct{}
 	running sync.WaitGroup
@@ -33,6 +33,7 @@ type Stats struct {
 	Packets int64
 	Bytes   int64 // of payload
 	Refused int64 // datagrams that the system would not send
+	Late    int64 // visits to viewers that came more than 20 ms late
 }
 
 // New listens on rtpPort and the port after it, or on a free pair if rtpPort is
@@ -60,7 +61,7 @@ func (s *Streamer) Port() int { return s.rtp.socket.Port() }
 
 // Stats returns the counters as they are now.
 func (s *Streamer) Stats() Stats {
-	return Stats{Packets: s.packets.Load(), Bytes: s.bytes.Load(), Refused: s.refused.Load()}
+	return Stats{Packets: s.packets.Load(), Bytes: s.bytes.Load(), Refused: s.refused.Load(), Late: s.late.Load()}
 }
 
 // Close stops sending and waits for the senders.

@@ -80,7 +80,7 @@ func serve(ctx context.Context, s config.Settings, log *slog.Logger) error {
 	defer node.Close()
 	addresses := []any{"rtsp", node.Addr().String()}
 	if s.HTTP != "" {
-		api, err := admin.Start(s.HTTP, node)
+		api, err := admin.Start(admin.Options{Address: s.HTTP}, node)
 		if err != nil {
 			return err
 		}

@@ -18,9 +18,16 @@ type Server struct {
 	done    chan struct{}
 }
 
-// Start serves the node's API on address.
-func Start(address string, node *proxy.Node) (*Server, error) {
-	listener, err := net.Listen("tcp", address)
+// Options are a Server's settings.
+type Options struct {
+	Address string
+	Token   string
+	Pprof   bool
+}
+
+// Start serves the node's API.
+func Start(options Options, node *proxy.Node) (*Server, error) {
+	listener, err := net.Listen("tcp", options.Address)
 	if err != nil {
 		return nil, fmt.Errorf("opening the HTTP port: %w; choose another http address", err)
 	}

@@ -95,7 +95,7 @@ func (d *Demo) start(ctx context.Context, options Options) error {
 			return err
 		}
 		d.closers = append(d.closers, node.Close)
-		api, err := admin.Start(web, node)
+		api, err := admin.Start(admin.Options{Address: web}, node)
 		if err != nil {
 			return err
 		}
