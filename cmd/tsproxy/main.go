@@ -34,6 +34,6 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), originCommand(), planCommand(), simulateCommand())
+	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), originCommand(), planCommand(), simulateCommand(), benchCommand())
 	return root
 }
