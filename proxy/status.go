@@ -2,35 +2,68 @@ package proxy
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"time"
 
-	"github.com/tsproxy/tsproxy/cse"
 	"github.com/tsproxy/tsproxy/verdict"
 )
 
 // Status is what a node holds and has done since it started.
 type Status struct {
-	Node        string          `json:"node"`
+	Node  string    `json:"node"`
+	Time  time.Time `json:"time"`
+	RTSP  string    `json:"rtsp"` // the address that it listens on
+	Ready bool      `json:"ready"`
+	// ClusterNodes counts this node too, and is zero outside a cluster.
+	ClusterNodes int `json:"cluster_nodes"`
+
 	MemoryBytes int64           `json:"memory_bytes"`
 	UsedBytes   int64           `json:"used_bytes"`
-	Channels    []ChannelStatus `json:"channels"`
+	PartBytes   PartBytes       `json:"part_bytes"`
+	Viewers     int             `json:"viewers"`
+	Feeds       int             `json:"feeds"`
+	Channels    []ChannelStatus `json:"channels"` // in order of name
 
 	// Bytes are those of RTP payloads.
-	SentPackets int64 `json:"sent_packets"`
-	SentBytes   int64 `json:"sent_bytes"`
-	SourceBytes int64 `json:"source_bytes"` // received from origins and parents
-	PeerBytes   int64 `json:"peer_bytes"`   // received from peers
-	LostPackets int64 `json:"lost_packets"` // on their way here
-	Handovers   int64 `json:"handovers"`
-	Jumps       int64 `json:"jumps"` // handovers that found no source for the next packet
-	Merges      int64 `json:"merges"`
+	SentPackets   int64 `json:"sent_packets"`
+	SentBytes     int64 `json:"sent_bytes"`
+	SourceBytes   int64 `json:"source_bytes"`   // received from origins and parents
+	PeerBytes     int64 `json:"peer_bytes"`     // received from peers
+	LostPackets   int64 `json:"lost_packets"`   // on their way here
+	UnsentPackets int64 `json:"unsent_packets"` // datagrams that the system would not send
+	LateSends     int64 `json:"late_sends"`     // more than 20 ms behind their time
+	Handovers     int64 `json:"handovers"`
+	Jumps         int64 `json:"jumps"` // handovers that found no source for the next packet
+	Merges        int64 `json:"merges"`
+
+	Requests       RequestCounts    `json:"requests"`
+	Verdicts       map[string]int64 `json:"verdicts"`        // by action
+	Refusals       map[string]int64 `json:"refusals"`        // by limit
+	RecentVerdicts []VerdictStatus  `json:"recent_verdicts"` // newest first
+	FirstPacket    Histogram        `json:"first_packet"`    // the wait from PLAY
+}
+
+// PartBytes is the memory that segments take, by the part they are charged to.
+type PartBytes struct {
+	S        int64 `json:"S"`
+	L1       int64 `json:"L1"`
+	L2       int64 `json:"L2"`
+	Uncached int64 `json:"uncached"`
 }
 
 // ChannelStatus is one channel of a Status.
 type ChannelStatus struct {
-	Name     string          `json:"name"`
+	Name    string `json:"name"`
+	GuideID string `json:"guide_id"`
+	// Listed is false for a channel that is known only through Config.Origin.
+	Listed bool `json:"listed"`
+	// Kept says that the channel is fetched whether or not anyone watches.
+	Kept bool `json:"kept"`
+	// SourceDown says that the last feed from the source failed, and none has worked since.
+	SourceDown bool `json:"source_down"`
+	// Live and Oldest bound what can be played, from memory or from an archive.
+	Live     time.Time       `json:"live"`
+	Oldest   time.Time       `json:"oldest"`
 	Viewers  int             `json:"viewers"`
 	Feeds    int             `json:"feeds"`
 	Segments []SegmentStatus `json:"segments"`
@@ -44,72 +77,74 @@ type SegmentStatus struct {
 	Part    string    `json:"part"`
 	Fed     bool      `json:"fed"`
 	Growing bool      `json:"growing"`
+	Bytes   int64     `json:"bytes,omitempty"` // not known of a peer's
 }
 
-// ClusterStatus is the whole cluster, as one node knows it.
-type ClusterStatus struct {
-	// Gossip is the address at which other nodes can join this one.
-	Gossip          string         `json:"gossip"`
-	GossipSentBytes int64          `json:"gossip_sent_bytes"`
-	GossipDropped   int64          `json:"gossip_dropped"`
-	Nodes           []MemberStatus `json:"nodes"` // in order of name, this one among them
-}
-
-// MemberStatus is what one node advertises.
-type MemberStatus struct {
-	Name      string          `json:"name"`
-	RTSP      string          `json:"rtsp"`
-	Place     string          `json:"place"`
-	Load      float64         `json:"load"`
-	RoomBytes int64           `json:"room_bytes"`
-	Segments  []SegmentStatus `json:"segments"`
-}
-
-// Status returns the node's state as it is now.
+// Status returns the node's state as it is now. Its cost grows with the number
+// of channels, not of viewers.
 func (n *Node) Status() Status {
-	sent, c := n.streamer.Stats(), &n.counts
+	sent := n.streamer.Stats()
 	status := Status{
-		Node: n.config.Node, MemoryBytes: n.config.Memory, UsedBytes: n.cache.Used(), Channels: []ChannelStatus{},
-		SentPackets: sent.Packets, SentBytes: sent.Bytes, SourceBytes: c.fromSources.Load(), PeerBytes: c.fromPeers.Load(),
-		LostPackets: c.lost.Load(), Handovers: c.handovers.Load(), Jumps: c.jumps.Load(), Merges: c.merges.Load(),
+		Time: time.Now().UTC(), RTSP: n.address.String(), Ready: n.Ready(), UsedBytes: n.cache.Used(),
+		SentPackets: sent.Packets, SentBytes: sent.Bytes, UnsentPackets: sent.Refused, LateSends: sent.Late,
 	}
+	if n.cluster != nil {
+		status.ClusterNodes = len(n.cluster.Peers("")) + 1
+	}
+
 	n.mu.Lock()
-	defer n.mu.Unlock()
-	for _, key := range slices.Sorted(maps.Keys(n.channels)) {
-		ch := n.channels[key]
-		channel := ChannelStatus{Name: key, Viewers: len(ch.viewers), Feeds: len(ch.feeds), Segments: []SegmentStatus{}}
+	status.Node, status.MemoryBytes = n.config.Node, n.config.Memory
+	n.counts.report(&status)
+	status.Channels = make([]ChannelStatus, 0, len(n.channels))
+	for _, ch := range n.channels {
+		status.Channels = append(status.Channels, ch.status(status.Time))
+		status.Viewers += len(ch.viewers)
+		status.Feeds += len(ch.feeds)
 		for _, s := range ch.segments {
-			order := ch.orders[s.ID]
-			channel.Segments = append(channel.Segments, SegmentStatus{
-				Channel: key, From: s.Tail.Time(), To: s.Head.Time(),
-				Part: order.Part.String(), Fed: s.Fed, Growing: s.Fed && order.Fate == verdict.Grow,
-			})
+			status.PartBytes.add(ch.orders[s.ID].Part, s.Bytes)
 		}
-		status.Channels = append(status.Channels, channel)
 	}
+	n.mu.Unlock()
+
+	slices.SortFunc(status.Channels, func(a, b ChannelStatus) int { return cmp.Compare(a.Name, b.Name) })
 	return status
 }
 
-// ClusterStatus returns what every node of the cluster advertises. Outside a
-// cluster it lists none.
-func (n *Node) ClusterStatus() ClusterStatus {
-	status := ClusterStatus{Nodes: []MemberStatus{}}
-	if n.cluster == nil {
-		return status
+// Ready reports whether the node takes new viewers. That does not depend on its
+// sources: what it holds can be played without them.
+func (n *Node) Ready() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.ctx.Err() == nil
+}
+
+func (p *PartBytes) add(part verdict.Part, bytes int64) {
+	switch part {
+	case verdict.S:
+		p.S += bytes
+	case verdict.L1:
+		p.L1 += bytes
+	case verdict.L2:
+		p.L2 += bytes
+	default:
+		p.Uncached += bytes
 	}
-	stats := n.cluster.Stats()
-	status.Gossip, status.GossipSentBytes, status.GossipDropped = n.cluster.Addr(), stats.BytesSent, stats.Dropped
-	nodes := append(n.cluster.Peers(""), n.cluster.Self())
-	slices.SortFunc(nodes, func(a, b cse.Node) int { return cmp.Compare(a.Name, b.Name) })
-	for _, node := range nodes {
-		member := MemberStatus{Name: node.Name, RTSP: node.RTSP, Place: node.Place, Load: node.Load, RoomBytes: node.Room, Segments: []SegmentStatus{}}
-		for _, s := range node.Segments {
-			member.Segments = append(member.Segments, SegmentStatus{
-				Channel: s.Channel, From: s.Tail, To: s.Head,
-				Part: verdict.Part(s.Part).String(), Fed: s.Fed, Growing: s.Fed && s.Growing,
-			})
+}
+
+func (ch *channel) status(now time.Time) ChannelStatus {
+	edge := ch.edge(now)
+	status := ChannelStatus{
+		Name: ch.key, GuideID: ch.config.GuideID, Listed: ch.listed, Kept: ch.config.Keep > 0, SourceDown: ch.failure != nil,
+		Live: edge.Time(), Oldest: ch.oldest(edge).Time(),
+		Viewers: len(ch.viewers), Feeds: len(ch.feeds), Segments: make([]SegmentStatus, len(ch.segments)),
+	}
+	for i, s := range ch.segments {
+		order := ch.orders[s.ID]
+		full := order.Window > 0 && s.Head.Sub(s.Tail) >= order.Window
+		status.Segments[i] = SegmentStatus{
+			Channel: ch.key, From: s.Tail.Time(), To: s.Head.Time(), Bytes: s.Bytes,
+			Part: order.Part.String(), Fed: s.Fed, Growing: s.Fed && order.Fate == verdict.Grow && !full,
 		}
-		status.Nodes = append(status.Nodes, member)
 	}
 	return status
 }

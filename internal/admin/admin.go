@@ -1,15 +1,34 @@
-// Package admin is a node's HTTP interface. It reads and never changes.
+// Package admin is a node's HTTP interface: the dashboard, the JSON API, health
+// probes, a playlist and metrics. It reads and never changes. Off loopback it
+// answers nothing but the probes without a token.
 package admin
 
 import (
-	"encoding/json"
 	"fmt"
 	"net"
 	"net/http"
+	"net/http/pprof"
 	"time"
 
+	"golang.org/x/net/netutil"
+
+	"github.com/tsproxy/tsproxy/internal/version"
 	"github.com/tsproxy/tsproxy/proxy"
 )
+
+const (
+	// maxConnections keeps HTTP clients from taking the viewers' descriptors.
+	maxConnections = 256
+	maxHeaderBytes = 64 << 10
+)
+
+// A Node is what a Server reports on. A *proxy.Node is one.
+type Node interface {
+	Ready() bool
+	Status() proxy.Status
+	ClusterStatus() proxy.ClusterStatus
+	Timelines(span time.Duration, channels ...string) []proxy.Timeline
+}
 
 // A Server answers HTTP for one node.
 type Server struct {
@@ -21,29 +40,58 @@ type Server struct {
 // Options are a Server's settings.
 type Options struct {
 	Address string
-	Token   string
-	Pprof   bool
+	// Token, if set, must come with each request, as a Bearer token or as the
+	// password of any Basic user. It is required off loopback.
+	Token string
+	// Pprof serves Go's profiles under /debug/pprof/.
+	Pprof bool
 }
 
-// Start serves the node's API.
-func Start(options Options, node *proxy.Node) (*Server, error) {
+// Start serves the node's dashboard and API.
+func Start(options Options, node Node) (*Server, error) {
+	if err := options.Check(); err != nil {
+		return nil, err
+	}
 	listener, err := net.Listen("tcp", options.Address)
 	if err != nil {
 		return nil, fmt.Errorf("opening the HTTP port: %w; choose another http address", err)
 	}
-	mux := http.NewServeMux()
-	mux.Handle("GET /api/v1/status", asJSON(node.Status))
-	mux.Handle("GET /api/v1/cluster", asJSON(node.ClusterStatus))
-	mux.Handle("GET /{$}", http.RedirectHandler("/api/v1/status", http.StatusFound))
 	s := &Server{
-		http:    &http.Server{Handler: mux, ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second},
+		http: &http.Server{
+			Handler: routes(options, node), MaxHeaderBytes: maxHeaderBytes,
+			ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 30 * time.Second,
+		},
 		address: listener.Addr(), done: make(chan struct{}),
 	}
 	go func() {
 		defer close(s.done)
-		_ = s.http.Serve(listener) // it retries every error but Close
+		_ = s.http.Serve(netutil.LimitListener(listener, maxConnections)) // it retries every error but Close
 	}()
 	return s, nil
+}
+
+func routes(options Options, node Node) http.Handler {
+	private := http.NewServeMux()
+	private.Handle("GET /", dashboard())
+	private.Handle("GET /api/v1/status", asJSON(node.Status))
+	private.Handle("GET /api/v1/cluster", asJSON(node.ClusterStatus))
+	private.Handle("GET /api/v1/timelines", timelines(node))
+	private.Handle("GET /api/v1/version", asJSON(version.Current))
+	private.HandleFunc("GET /api/", noSuchRoute)
+	private.Handle("GET /playlist.m3u", playlist(node))
+	private.Handle("GET /metrics", metrics(node))
+	if options.Pprof {
+		private.HandleFunc("GET /debug/pprof/", pprof.Index)
+		private.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
+		private.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
+		// No cmdline: an argument may be a URL with a password.
+	}
+
+	mux := http.NewServeMux()
+	mux.Handle("GET /healthz", healthz(node))
+	mux.Handle("GET /readyz", readyz(node))
+	mux.Handle("/", guard(options.Token, private))
+	return withPolicy(mux)
 }
 
 // URL returns the server's address for a browser.
@@ -53,12 +101,4 @@ func (s *Server) URL() string { return "http://" + s.address.String() }
 func (s *Server) Close() {
 	_ = s.http.Close()
 	<-s.done
-}
-
-func asJSON[T any](get func() T) http.HandlerFunc {
-	return func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		w.Header().Set("X-Content-Type-Options", "nosniff")
-		_ = json.NewEncoder(w).Encode(get()) // the client has gone
-	}
 }

@@ -1,0 +1,79 @@
+package proxy
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/tsproxy/tsproxy/verdict"
+)
+
+// RequestCounts counts requests for a position by where the media came from.
+// Handovers are not among them.
+type RequestCounts struct {
+	Cache  int64 `json:"cache"`
+	Peer   int64 `json:"peer"`
+	Source int64 `json:"source"` // an origin or a parent
+}
+
+// VerdictStatus is a request and the policy's answer to it.
+type VerdictStatus struct {
+	Time     time.Time `json:"time"`
+	Channel  string    `json:"channel"`
+	At       time.Time `json:"at"` // the broadcast time asked for
+	Live     bool      `json:"live"`
+	Handover bool      `json:"handover"`
+	Action   string    `json:"action"`
+	Part     string    `json:"part,omitempty"` // of what is stored
+	Peer     string    `json:"peer,omitempty"`
+	Reason   string    `json:"reason"`
+}
+
+// A Histogram counts waits by their length.
+type Histogram struct {
+	Count      int64    `json:"count"`
+	SumSeconds float64  `json:"sum_seconds"`
+	Buckets    []Bucket `json:"buckets"`
+}
+
+// A Bucket counts all waits up to a length, so it includes the buckets before it.
+type Bucket struct {
+	UpToSeconds float64 `json:"up_to_seconds"`
+	Count       int64   `json:"count"`
+}
+
+// report copies the counters into a Status. It needs the node's lock.
+func (c *counters) report(s *Status) {
+	s.SourceBytes, s.PeerBytes, s.LostPackets = c.fromSources.Load(), c.fromPeers.Load(), c.lost.Load()
+	s.Handovers, s.Jumps, s.Merges = c.handovers.Load(), c.jumps.Load(), c.merges.Load()
+	s.Requests = RequestCounts{Cache: c.requests.cache, Peer: c.requests.peer, Source: c.requests.source}
+
+	s.Refusals, s.Verdicts = map[string]int64{}, map[string]int64{}
+	maps.Copy(s.Refusals, c.refusals)
+	for action, count := range c.verdicts {
+		s.Verdicts[verdict.Action(action).String()] = count
+	}
+	s.RecentVerdicts = make([]VerdictStatus, 0, len(c.recent))
+	for _, v := range slices.Backward(c.recent) {
+		s.RecentVerdicts = append(s.RecentVerdicts, v.status())
+	}
+
+	h := &s.FirstPacket
+	h.SumSeconds = c.firstPacketSum.Seconds()
+	for i, count := range c.firstPacket {
+		if h.Count += count; i < len(firstPacketBounds) {
+			h.Buckets = append(h.Buckets, Bucket{firstPacketBounds[i].Seconds(), h.Count})
+		}
+	}
+}
+
+func (v recentVerdict) status() VerdictStatus {
+	status := VerdictStatus{
+		Time: v.time.UTC(), Channel: v.Channel, At: v.At.UTC(), Live: v.Live, Handover: v.Handover,
+		Action: v.Action.String(), Peer: v.Peer, Reason: v.Reason,
+	}
+	if v.Action == verdict.Store {
+		status.Part = v.Part.String()
+	}
+	return status
+}
