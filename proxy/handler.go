@@ -52,7 +52,8 @@ func (h handler) Open(ctx context.Context, r *rtsp.Request) (rtsp.Session, rtsp.
 	}
 	v := &viewer{
 		caller: caller, channel: ch, address: r.Viewer, agent: r.Header.Get("User-Agent"), via: r.Via, tracks: len(description.Tracks),
-		out: h.streamer.NewViewer(clockRates(description.Tracks)),
+		seeksByPTS: seeksByPTS(r, description),
+		out:        h.streamer.NewViewer(clockRates(description.Tracks)),
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()

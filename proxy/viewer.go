@@ -30,6 +30,9 @@ type viewer struct {
 	agent   string    // its User-Agent
 	asked   time.Time // when its last PLAY came
 
+	seeksByPTS bool
+	pts        ptsOrigin
+
 	// Guarded by the node's lock.
 	cursor   *cache.Cursor // nil until the first PLAY
 	position cache.Position
@@ -53,6 +56,7 @@ func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err e
 	v.asked = time.Now()
 	cursor := v.cursor // only this goroutine changes it
 	if r.From.Anchor != rtsp.Here {
+		r.From = v.pts.reinterpret(r.From)
 		s := &search{viewer: v, exact: r.Exact}
 		if cursor, err = s.run(ctx, r.From); err != nil {
 			return cue, v.channel.gatewayError(err)
@@ -79,7 +83,10 @@ func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err e
 	for _, first := range v.out.Cue(cursor) {
 		cue.Firsts = append(cue.Firsts, rtsp.First(first))
 	}
-	cue.At = cursor.Position().At.Time()
+	at := cursor.Position()
+	if cue.At = at.At.Time(); v.seeksByPTS && v.pts.at.IsZero() {
+		v.pts = readPTS(v.channel.store, at)
+	}
 	return cue, nil
 }
 

@@ -29,6 +29,7 @@ type connection struct {
 	reader        *bufio.Reader
 	local, remote netip.AddrPort
 	sessions      []*session // that it has used
+	described     target     // whose query GStreamer leaves out of SETUP
 
 	heard  atomic.Pointer[time.Time]
 	closed atomic.Bool

@@ -20,7 +20,8 @@ func (x *exchange) describe() (*draft, error) {
 	if err != nil {
 		return nil, fmt.Errorf("writing SDP: %w", err)
 	}
-	return newReply(statusOK).with("Content-Base", strings.TrimSuffix(x.target.url, "/")+"/").withBody("application/sdp", body), nil
+	x.described = x.target
+	return newReply(statusOK).with("Content-Base", x.target.base()).withBody("application/sdp", body), nil
 }
 
 func (x *exchange) setup() (reply *draft, err error) {
@@ -67,6 +68,9 @@ func (x *exchange) setup() (reply *draft, err error) {
 func (x *exchange) open() error {
 	if len(x.sessions) >= maxSessions {
 		return refusal(statusNoBandwidth, "a connection may have %d sessions", maxSessions)
+	}
+	if d := x.described; d.channel == x.target.channel && !strings.Contains(x.target.url, "?") {
+		x.target.query, x.target.from, x.target.until = d.query, d.from, d.until
 	}
 	request := x.request()
 	media, description, err := x.server.handler.Open(x.server.ctx, request)

@@ -80,7 +80,7 @@ func (s *session) position(from point, scaled bool) Position {
 		p.Offset += from.offset
 		return p
 	case from.kind == pointRelative:
-		return Position{Anchor: Clock, Time: s.began.Add(from.offset)}
+		return Position{Anchor: Clock, Time: s.began.Add(from.offset), NPT: from.offset}
 	case from.kind == pointNow && !scaled:
 		return Position{Anchor: Live}
 	}

@@ -29,6 +29,8 @@ type Position struct {
 	Anchor Anchor
 	Time   time.Time
 	Offset time.Duration // from the anchor; negative for a shift behind live
+	// NPT is the normal play time that Time was worked out from, if it was.
+	NPT time.Duration
 }
 
 // A point is one end of a Range header.

@@ -71,13 +71,24 @@ func TestDescribeAndRTPInfo(t *testing.T) {
 		t.Errorf("Public is %s", public)
 	}
 	reply := v.Request("DESCRIBE", strings.Replace(url, "://", "://user:secret@", 1), "")
-	if reply.Get("Content-Base") != url+"/" || !strings.Contains(reply.Body, "m=audio 0 RTP/AVP 0\r\na=rtpmap:0 PCMU/8000\r\na=control:trackID=1\r\n") {
+	if reply.Get("Content-Base") != strings.Replace(url, "?", "/?", 1)+"/" || !strings.Contains(reply.Body, "m=audio 0 RTP/AVP 0\r\na=rtpmap:0 PCMU/8000\r\na=control:trackID=1\r\n") {
 		t.Errorf("got %v", reply)
 	}
 	v.Setup(1, "tcp")
 	v.Setup(0, "tcp")
 	if got, want := v.OK("PLAY").Get("RTP-Info"), "url="+url+"/trackID=0;seq=1;rtptime=2,url="+url+"/trackID=1;seq=3;rtptime=4"; got != want {
 		t.Errorf("RTP-Info is %s, want %s", got, want)
+	}
+}
+
+func TestSetupWithoutTheQueryThatWasDescribed(t *testing.T) {
+	s := newStage(t, Options{})
+	v := rtsptest.Dial(t, s.url)
+	v.Request("DESCRIBE", s.url+"?shift=1m", "")
+	v.Setup(0, "tcp")
+	v.OK("PLAY")
+	if at, _ := s.settled(v); clockOf(at) != "10:59:00" {
+		t.Errorf("began at %s", clockOf(at))
 	}
 }
 

@@ -70,6 +70,16 @@ func parseTarget(text string, zone *time.Location) (target, error) {
 	return t, nil
 }
 
+// base returns the URL that tracks are relative to. Most players append a track
+// to it, and GStreamer resolves it as RFC 3986 says: both need a slash.
+func (t *target) base() string {
+	path, query, hasQuery := strings.Cut(t.url, "?")
+	if path = strings.TrimSuffix(path, "/") + "/"; hasQuery {
+		return path + "?" + strings.TrimSuffix(query, "/") + "/"
+	}
+	return path
+}
+
 // setTime applies one query parameter, if it is about time.
 func (t *target) setTime(key, value string, zone *time.Location) (known, valid bool) {
 	switch key {

@@ -16,7 +16,8 @@ const (
 	// secondaryLag keeps other tracks from setting the time while the primary
 	// one flows, so that how they are interleaved does not change it.
 	secondaryLag = 250 * time.Millisecond
-	// lipSync is the least error between tracks worth a step in mid-stream.
+	// lipSync is the least error between tracks worth correcting in mid-stream.
+	// Up to maxStep that is done gradually, as players dislike a step.
 	lipSync = 40 * time.Millisecond
 )
 
@@ -43,6 +44,7 @@ type trackClock struct {
 
 	report      *report
 	needsReview bool
+	owed        time.Duration // of a correction
 }
 
 // A report is an RTCP sender report.
@@ -99,6 +101,9 @@ func (c *Clock) Time(track int, ssrc, timestamp uint32, arrival time.Time) (cach
 		}
 	default:
 		t.ticks += step
+		most := t.duration(max(step, 0)) / 10
+		paid := min(max(t.owed, -most), most)
+		t.base, t.owed = t.base.Add(paid), t.owed-paid
 	}
 	t.anchored, t.timestamp, t.ssrc, t.arrival = true, timestamp, ssrc, arrival
 	if track != c.primary && t.needsReview {
@@ -136,7 +141,11 @@ func (t *trackClock) follow(primary *trackClock) {
 	}
 	t.needsReview = false
 	off := t.reported().Sub(primary.reported()) - t.report.wall.Sub(primary.report.wall)
-	if off.Abs() < maxLead && (!t.flowing || off.Abs() > lipSync) {
-		t.base = t.base.Add(-off)
+	switch {
+	case off.Abs() > maxLead:
+	case !t.flowing || off.Abs() > maxStep:
+		t.base, t.owed = t.base.Add(-off), 0
+	case off.Abs() > lipSync:
+		t.owed = -off
 	}
 }

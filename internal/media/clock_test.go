@@ -56,3 +56,21 @@ func TestSenderReportsBringTracksIntoSync(t *testing.T) {
 		t.Errorf("video is %d ticks off the start, audio %d", int32(video-start.Ticks(90000)), int32(audio-start.Ticks(48000)))
 	}
 }
+
+func TestLateReportsCorrectSyncWithoutAStep(t *testing.T) {
+	c := NewClock([]int{90000, 48000}, 0, start, false, began)
+	c.Time(0, 1, 0, began)
+	_, last := c.Time(1, 2, 0, began.Add(300*ms))
+	c.Report(0, began, 0)
+	c.Report(1, began, 0)
+	for n := uint32(1); n <= 200; n++ {
+		_, audio := c.Time(1, 2, n*960, began.Add(300*ms+time.Duration(n)*20*ms))
+		if step := int32(audio - last); step < 860 || step > 961 {
+			t.Fatalf("packet %d is %d ticks after the last", n, step)
+		}
+		last = audio
+	}
+	if off := int32(last - start.Ticks(48000) - 200*960); off != 0 {
+		t.Errorf("audio is still %d ticks off", off)
+	}
+}
