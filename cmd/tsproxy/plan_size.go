@@ -22,7 +22,7 @@ func planSizeCommand() *cobra.Command {
 		Example: "  tsproxy plan size --channels 5 --bitrate 2.5M --half-life 5m --origin-share 25%\n" +
 			"  tsproxy plan size --channels 20 --bitrate 8M --nodes 6 --memory 16GiB --print-config",
 	}
-	var printConfig bool
+	var printConfig, verify bool
 	flags := cmd.Flags()
 	flags.IntVar(&s.Channels, "channels", 0, "number of time-shifted channels")
 	flags.Var(&s.Bitrate, "bitrate", "bitrate of a channel, such as 2.5M")
@@ -35,14 +35,18 @@ func planSizeCommand() *cobra.Command {
 	flags.StringVar(&s.Origin, "origin", s.Origin, "the origin's `URL`, for --print-config")
 
 	p := &planner[size.Scenario, *size.Result]{scenario: &s}
-	p.plan = func(_ context.Context, s size.Scenario) (*size.Result, error) {
+	p.plan = func(ctx context.Context, s size.Scenario) (*size.Result, error) {
 		result, err := size.Plan(s)
+		if err == nil && verify {
+			err = result.Verify(ctx)
+		}
 		if err == nil && printConfig {
 			err = result.AddConfig()
 		}
 		return result, err
 	}
 	p.attach(cmd)
+	flags.BoolVar(&verify, "verify", false, "run the simulator on the answer")
 	flags.BoolVar(&printConfig, "print-config", false, "print a configuration for 'tsproxy serve' instead of the tables")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		result, err := p.run(cmd)

@@ -24,8 +24,15 @@ import (
 
 var binary string
 
+// binaryVariable names a binary that is built already.
+const binaryVariable = "TSPROXY_BINARY"
+
 func TestMain(m *testing.M) {
 	_ = flag.Set("test.parallel", "4")
+	if binary = os.Getenv(binaryVariable); binary != "" {
+		m.Run()
+		return
+	}
 	dir, err := os.MkdirTemp("", "tsproxy-e2e")
 	if err != nil {
 		panic(err)

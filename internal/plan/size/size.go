@@ -49,6 +49,8 @@ type Result struct {
 	Config        string      `json:"config,omitempty"`
 	Notes         []string    `json:"notes,omitempty"`
 
+	SimulatedOriginShare *float64 `json:"simulated_origin_share,omitempty"` // after Verify
+
 	asked Scenario
 }
 

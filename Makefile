@@ -1,0 +1,47 @@
+GO      ?= go
+GOTEST  ?= $(GO) test
+PREFIX  ?= /usr/local
+BINARY  := bin/tsproxy
+
+# $(call need,COMMAND...,WHAT TO INSTALL)
+need = @for c in $(1); do command -v $$c >/dev/null || { echo "$@ needs $$c; on Debian, install $(2)" >&2; exit 1; }; done
+root = @[ "$$(id -u)" = 0 ] || { echo "$@ needs root" >&2; exit 1; }
+
+GSTREAMER := gstreamer1.0-tools gstreamer1.0-plugins-good gstreamer1.0-plugins-bad gstreamer1.0-libav \
+	python3-gi gir1.2-gstreamer-1.0 gir1.2-gst-rtsp-server-1.0
+
+.PHONY: build demo install test test-players test-net lint clean
+
+build:
+	CGO_ENABLED=0 $(GO) build -trimpath -o $(BINARY) ./cmd/tsproxy
+
+demo: build
+	$(BINARY) demo
+
+install: build
+	install -d $(DESTDIR)$(PREFIX)/bin
+	install -m 755 $(BINARY) $(DESTDIR)$(PREFIX)/bin/tsproxy
+
+# One package at a time: some tests play media in real time, and others fill the cores.
+test:
+	$(GOTEST) -p 1 ./...
+
+test-players:
+	$(call need,ffmpeg mpv gst-launch-1.0,ffmpeg mpv $(GSTREAMER))
+	@/usr/bin/python3 -c 'import gi; gi.require_version("GstRtspServer", "1.0")' 2>/dev/null || \
+		{ echo "$@ needs GStreamer for Python; on Debian, install $(GSTREAMER)" >&2; exit 1; }
+	$(GOTEST) -p 1 -tags players ./internal/origin
+	$(GOTEST) -tags players -run '^TestPlayers' ./internal/e2e
+
+test-net:
+	$(root)
+	$(call need,ip nft unshare nsenter ffmpeg,iproute2 nftables util-linux ffmpeg)
+	$(GOTEST) -tags netns -run '^TestNet' ./internal/e2e
+
+lint:
+	$(call need,golangci-lint,golangci-lint v2.15.0 with go install)
+	$(GO) vet ./...
+	golangci-lint run ./...
+
+clean:
+	rm -rf bin dist
