@@ -5,6 +5,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -35,7 +36,8 @@ func Command() *cobra.Command {
 			return cmd.Help()
 		},
 	}
-	cmd.AddCommand(loadCommand())
+	cmd.AddCommand(latencyCommand(), loadCommand(), controlCommand(), suiteCommand())
+	cmd.AddCommand(yardstickCommands()...)
 	return cmd
 }
 
@@ -72,10 +74,13 @@ func measuring(cmd *cobra.Command, run func(ctx context.Context, args []string) 
 		default:
 			err = r.Report().Write(cmd.OutOrStdout())
 		}
-		if err != nil || *chartPath == "" {
-			return err
+		if err == nil && *chartPath != "" {
+			err = r.Chart().Save(*chartPath)
 		}
-		return r.Chart().Save(*chartPath)
+		if partial, ok := r.(interface{ Err() error }); ok {
+			return cmp.Or(partial.Err(), err)
+		}
+		return err
 	}
 	return cmd
 }

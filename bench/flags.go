@@ -15,8 +15,9 @@ import (
 
 const (
 	// maxViewers is what the ports of one address allow, at two for each.
-	maxViewers  = 30_000
-	maxDuration = 24 * time.Hour
+	maxViewers       = 30_000
+	shortestDuration = 100 * time.Millisecond
+	longestDuration  = 24 * time.Hour
 )
 
 // targetFlags say how the URLs among the arguments are watched.
@@ -63,5 +64,5 @@ func within[T cmp.Ordered](flag string, value, least, most T) error {
 }
 
 func lasting(flag string, value, least time.Duration) error {
-	return within(flag, units.Duration(value), units.Duration(least), units.Duration(maxDuration))
+	return within(flag, units.Duration(value), units.Duration(least), units.Duration(longestDuration))
 }

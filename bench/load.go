@@ -68,7 +68,7 @@ func checkLoad(l measure.Load, most int) error {
 	}
 	return cmp.Or(
 		within("viewers", l.Viewers, 1, maxViewers), within("search", most, l.Viewers, maxViewers),
-		lasting("duration", l.Duration, 100*time.Millisecond), lasting("warm-up", l.WarmUp, 0),
+		lasting("duration", l.Duration, shortestDuration), lasting("warm-up", l.WarmUp, 0),
 		lasting("pause-every", l.Pause, 0), lasting("seek-every", l.Seek, 0), lasting("zap-every", l.Zap, 0),
 		// Longer delays are not told apart.
 		within("tolerance", l.Tolerance, time.Millisecond, 5*time.Second),

@@ -1,0 +1,98 @@
+package measure
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/tsproxy/tsproxy/bench/internal/player"
+	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/media"
+)
+
+// probe sets a session up, pauses so as not to fall in step with the server's
+// packets, and plays.
+func probe(ctx context.Context, address player.Address, receiver *player.Receiver, pause time.Duration, forAccess bool) (sample, error) {
+	p, err := player.Open(ctx, address, receiver)
+	if err != nil {
+		return sample{}, err
+	}
+	leave := sync.OnceValue(p.Close)
+	defer leave()
+	w := newWatch(p.Tracks)
+	for track := range p.Tracks {
+		if err := p.Setup(ctx, track, func(packet player.Packet) { w.take(track, packet) }); err != nil {
+			return sample{}, err
+		}
+	}
+	if err := Sleep(ctx, pause); err != nil {
+		return sample{}, err
+	}
+	sent, err := p.Play(ctx)
+	if err != nil {
+		return sample{}, err
+	}
+	awaited, what := w.flowing, "packet"
+	if forAccess {
+		awaited, what = w.settled, "random-access point"
+	}
+	select {
+	case <-awaited:
+	case <-time.After(player.Patience):
+		return sample{}, fmt.Errorf("no %s arrived within %v of PLAY", what, player.Patience)
+	case <-ctx.Done():
+		return sample{}, ctx.Err()
+	}
+	leave()
+	got := sample{first: w.first.Sub(sent), opaque: w.opaque}
+	if w.access != 0 {
+		got.access = max(w.access.Sub(sent), 1)
+	}
+	return got, nil
+}
+
+// A watch notes when a session's first packet and random-access point arrive.
+type watch struct {
+	flowing, settled chan struct{}
+	primary          int // the track whose key frames count
+
+	mu            sync.Mutex
+	finder        *media.Finder // nil once settled
+	first, access cache.Instant
+	opaque        bool
+}
+
+func newWatch(tracks []player.Track) *watch {
+	primary := max(slices.IndexFunc(tracks, func(t player.Track) bool { return t.Video }), 0)
+	return &watch{
+		flowing: make(chan struct{}), settled: make(chan struct{}), primary: primary,
+		finder: media.NewFinder(tracks[primary].Encoding, tracks[primary].Parameters),
+	}
+}
+
+func (w *watch) take(track int, p player.Packet) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.first == 0 {
+		w.first = p.Arrival
+		close(w.flowing)
+	}
+	w.first = min(w.first, p.Arrival) // tracks are not read in order of arrival
+	var packet rtp.Packet
+	if track != w.primary || w.finder == nil || packet.Unmarshal(p.Data) != nil {
+		return
+	}
+	point, found := w.finder.Scan(&cache.Packet{At: p.Arrival, Timestamp: packet.Timestamp, Marker: packet.Marker, Payload: packet.Payload})
+	if !found {
+		return
+	}
+	if w.opaque = point.Anywhere; !w.opaque {
+		w.access = p.Arrival
+	}
+	w.finder = nil
+	close(w.settled)
+}
