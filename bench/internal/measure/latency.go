@@ -71,7 +71,8 @@ func (l Latency) Run(ctx context.Context) (Case, error) {
 	}
 	s.result.FirstPacket = spreadBy(samples, func(s sample) time.Duration { return s.first })
 	if slices.ContainsFunc(samples, func(s sample) bool { return s.access == 0 && !s.opaque }) {
-		if samples, err = s.pass(ctx, true); err != nil {
+		// If this pass is given up, its failures are counted and the first still stands.
+		if samples, err = s.pass(ctx, true); err != nil && (ctx.Err() != nil || s.result.Failed <= maxFailures) {
 			return Case{}, err
 		}
 	}

@@ -179,8 +179,8 @@ func pass(ctx context.Context, task string, length time.Duration) error {
 	bar := progress.Start(ctx, task, steps)
 	defer bar.Close()
 	began := time.Now()
-	for step := range time.Duration(steps) {
-		if err := Sleep(ctx, length*(step+1)/steps-time.Since(began)); err != nil {
+	for step := range steps {
+		if err := Sleep(ctx, length*time.Duration(step+1)/steps-time.Since(began)); err != nil {
 			return err
 		}
 		_ = bar.Step() // Sleep notices an interruption

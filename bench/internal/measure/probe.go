@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -58,20 +59,25 @@ func probe(ctx context.Context, address player.Address, receiver *player.Receive
 // A watch notes when a session's first packet and random-access point arrive.
 type watch struct {
 	flowing, settled chan struct{}
-	primary          int // the track whose key frames count
+	primary          int  // the track whose key frames count
+	opaque           bool // their format is not known
 
 	mu            sync.Mutex
 	finder        *media.Finder // nil once settled
 	first, access cache.Instant
-	opaque        bool
 }
 
 func newWatch(tracks []player.Track) *watch {
 	primary := max(slices.IndexFunc(tracks, func(t player.Track) bool { return t.Video }), 0)
-	return &watch{
-		flowing: make(chan struct{}), settled: make(chan struct{}), primary: primary,
-		finder: media.NewFinder(tracks[primary].Encoding, tracks[primary].Parameters),
+	w := &watch{flowing: make(chan struct{}), settled: make(chan struct{}), primary: primary}
+	switch t := tracks[primary]; strings.ToUpper(t.Encoding) {
+	case "MP2T", "H264", "H265":
+		w.finder = media.NewFinder(t.Encoding, t.Parameters)
+	default:
+		w.opaque = true
+		close(w.settled)
 	}
+	return w
 }
 
 func (w *watch) take(track int, p player.Packet) {
@@ -87,12 +93,10 @@ func (w *watch) take(track int, p player.Packet) {
 		return
 	}
 	point, found := w.finder.Scan(&cache.Packet{At: p.Arrival, Timestamp: packet.Timestamp, Marker: packet.Marker, Payload: packet.Payload})
-	if !found {
-		return
+	// A finder that has waited long offers any packet as a start. Taking that
+	// would cut the longest waits out of the figures.
+	if found && !point.Anywhere {
+		w.access, w.finder = p.Arrival, nil
+		close(w.settled)
 	}
-	if w.opaque = point.Anywhere; !w.opaque {
-		w.access = p.Arrival
-	}
-	w.finder = nil
-	close(w.settled)
 }

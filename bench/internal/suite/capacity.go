@@ -58,8 +58,8 @@ func (l *lab) pacing(ctx context.Context) error {
 		return err
 	}
 	l.remark(s, trial)
-	l.add(Figure{Name: "From the due time, p99.9, " + crowd, Value: trial.Pacing.P999, Unit: "ms", unsound: !trial.Held}.atMost(40))
-	l.add(Figure{Name: "Behind the promptest packet, p99.9", Value: trial.Delay.P999, Unit: "ms"})
+	l.add(Figure{Name: "Distance from the due time, p99.9, " + crowd, Value: trial.Pacing.P999, Unit: "ms", unsound: !trial.Held}.atMost(40))
+	l.add(Figure{Name: "Delay behind the promptest packet, p99.9", Value: trial.Delay.P999, Unit: "ms"})
 
 	var hit measure.Case
 	trial, err = s.During(ctx, func() (err error) {

@@ -52,7 +52,7 @@ func median(values []float64) float64 {
 
 // against is a ratio of costs. It means nothing unless both loads were held.
 func (c cost) against(other cost) Figure {
-	return Figure{Name: c.name + " / " + other.name, Value: c.median / other.median, unsound: !c.held || !other.held}
+	return Figure{Name: "CPU per packet, " + c.name + " / " + other.name, Value: c.median / other.median, unsound: !c.held || !other.held}
 }
 
 func (l *lab) udp(ctx context.Context) error {

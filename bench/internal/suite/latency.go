@@ -154,7 +154,7 @@ func (l *lab) hit(ctx context.Context) error {
 		}
 		compare := func(wait string, a, b measure.Spread, target float64) {
 			l.add(Figure{Name: wait + ", p50, " + rival.name, Value: b.P50, Unit: "ms"})
-			ratio := Figure{Name: wait + ", tsproxy / " + rival.name, Value: a.P50 / b.P50, unsound: ours.Failed+theirs.Failed > 0}
+			ratio := Figure{Name: wait + ", p50, tsproxy / " + rival.name, Value: a.P50 / b.P50, unsound: ours.Failed+theirs.Failed > 0}
 			if rival.name == "MediaMTX" {
 				ratio = ratio.atMost(target)
 			}

@@ -86,24 +86,29 @@ func (r *Result) Err() error {
 	return fmt.Errorf("%s could not be finished; the first was %s", report.Count(len(r.Failures), "row", "rows"), r.Failures[0])
 }
 
-// Report lists every figure, and numbers the targets as the chart does.
+// Report numbers the targets as the chart does, then gives the other figures.
 func (r *Result) Report() report.Report {
-	table := report.Table{Header: []string{"Row", "Figure", "Measured", "Target", "Verdict"}}
-	targets, reached := 0, 0
+	targets := report.Table{Header: []string{"", "Row", "Figure", "Measured", "Target", "Verdict"}}
+	var others [][]string
+	reached := 0
 	for _, f := range r.Figures {
-		target := f.target()
-		if f.Verdict != "" {
-			targets++
-			target = fmt.Sprintf("(%d) %s", targets, target)
+		if f.Verdict == "" {
+			others = append(others, []string{f.Row, f.Name, f.amount(f.Value)})
+			continue
 		}
+		targets.Add(report.Int(len(targets.Rows)+1), f.Row, f.Name, f.amount(f.Value), f.target(), f.Verdict)
 		if f.Verdict == met {
 			reached++
 		}
-		table.Add(f.Row, f.Name, f.amount(f.Value), target, f.Verdict)
+	}
+	tables := []report.Table{targets}
+	const longestTable = 30 // that a report prints whole
+	for rows := range slices.Chunk(others, longestTable) {
+		tables = append(tables, report.Table{Header: []string{"Row", "Figure", "Measured"}, Rows: rows})
 	}
 	answer := fmt.Sprintf("tsproxy met %d of %s, on loopback with %s (%s).",
-		reached, report.Count(targets, "target", "targets"), report.Count(r.Cores, "core", "cores"), r.System)
-	return report.Report{Answer: answer, Tables: []report.Table{table}, Notes: slices.Concat(r.Notes, r.Failures)}
+		reached, report.Count(len(targets.Rows), "target", "targets"), report.Count(r.Cores, "core", "cores"), r.System)
+	return report.Report{Answer: answer, Tables: tables, Notes: slices.Concat(r.Notes, r.Failures)}
 }
 
 // Chart shows how much of its allowance each figure took.
@@ -119,8 +124,8 @@ func (r *Result) Chart() chart.Chart {
 		}
 		bars.Series = append(bars.Series, series)
 	}
-	for i, f := range targets {
-		bars.Categories = append(bars.Categories, fmt.Sprintf("%d\n%s", i+1, f.Row))
+	for i := range targets {
+		bars.Categories = append(bars.Categories, report.Int(i+1))
 	}
 	return bars
 }

@@ -1,0 +1,24 @@
+package suite
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestVerdicts(t *testing.T) {
+	good, lossy := cost{"a", 3, true}, cost{"b", 2, false}
+	r := Result{Figures: []Figure{
+		Figure{Value: 1.5}.atMost(1.5), Figure{Value: 1.51}.atMost(1.5),
+		Figure{Value: 2000}.atLeast(2000), Figure{Value: 1999}.atLeast(2000),
+		good.against(lossy).atMost(9), lossy.against(good).atMost(9),
+		{Value: 7},
+	}}
+	for i, want := range []string{met, missed, met, missed, void, void, ""} {
+		if r.Figures[i].Verdict != want {
+			t.Errorf("got %+v, want %q", r.Figures[i], want)
+		}
+	}
+	if answer := r.Report().Answer; !strings.Contains(answer, "2 of 6 targets") {
+		t.Errorf("the answer is %q", answer)
+	}
+}

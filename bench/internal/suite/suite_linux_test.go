@@ -1,0 +1,39 @@
+package suite
+
+import (
+	"errors"
+	"io"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"testing"
+	"time"
+)
+
+func TestARowRunsEndToEndAndLeavesNoProcess(t *testing.T) {
+	tsproxy := filepath.Join(t.TempDir(), "tsproxy")
+	if out, err := exec.Command("go", "build", "-o", tsproxy, "../../../cmd/tsproxy").CombinedOutput(); err != nil {
+		t.Fatalf("building tsproxy: %v\n%s", err, out)
+	}
+	s := Suite{TSProxy: tsproxy, Only: []string{"udp"}, Viewers: 3, Duration: time.Second, Rounds: 1, Window: ShortestWindow, Log: io.Discard}
+	r, err := s.Run(t.Context())
+	if err != nil || r.Err() != nil {
+		t.Fatalf("got %+v, %v", r, err)
+	}
+	figures := map[string]Figure{}
+	for _, f := range r.Figures {
+		figures[f.Name] = f
+	}
+	for _, yardstick := range []string{"floor", "relay"} {
+		ours, theirs := figures["CPU per packet, tsproxy"].Value, figures["CPU per packet, "+yardstick].Value
+		if ratio := figures["CPU per packet, tsproxy / "+yardstick]; ours <= 0 || theirs <= 0 || ratio.Value != ours/theirs {
+			t.Errorf("%g against the %s's %g gave %+v", ours, yardstick, theirs, ratio)
+		}
+	}
+	if len(r.targets()) != 1 {
+		t.Errorf("without MediaMTX, the targets are %+v", r.targets())
+	}
+	if pid, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil); !errors.Is(err, syscall.ECHILD) {
+		t.Errorf("a child process is left: %d, %v", pid, err)
+	}
+}
