@@ -23,6 +23,8 @@ const (
 	DefaultTolerance = 250 * time.Millisecond
 	// full is the share of the machine's CPU time above which none is to spare.
 	full = 0.9
+	// keepingUp is the share of the packets due that a held load gets.
+	keepingUp = 0.99
 )
 
 // Load is an audience to be measured.
@@ -34,6 +36,9 @@ type Load struct {
 	// Tolerance is the most delay, at the 99.9th percentile, of a load that is held.
 	Tolerance time.Duration
 	PID       int // of the server, or 0
+	// PacketRate, if known, is what a viewer should get in a second. It shows up
+	// a server that falls behind too slowly to pass the tolerance in one trial.
+	PacketRate float64
 }
 
 // A Trial is what an audience of one size got.
@@ -61,6 +66,8 @@ type Trial struct {
 	Dropped int64 `json:"receiver_dropped"`
 	// ReceiverLimit says why the bench may have been the limit, if it may.
 	ReceiverLimit string `json:"receiver_limit,omitempty"`
+
+	due float64 // packets, if known
 }
 
 // A Cost is what a process used during a trial.
@@ -106,6 +113,7 @@ func (l Load) During(ctx context.Context, work func() error) (Trial, error) {
 		Server: server.cost(elapsed, total.packets), Receiver: receiver.cost(elapsed, total.packets),
 	}
 	t.Jitter = milliseconds(total.jitter / time.Duration(max(t.Pacing.Count, 1)))
+	t.due = l.PacketRate * float64(l.Viewers) * t.Seconds
 	t.Held = t.Fault(l.Tolerance) == ""
 	t.ReceiverLimit = t.receiverLimit(runtime.GOMAXPROCS(0))
 	return t, nil
@@ -124,6 +132,8 @@ func (t Trial) Fault(tolerance time.Duration) string {
 		return report.Percent(float64(t.Lost)/float64(t.Lost+t.Packets)) + " of the packets were lost"
 	case t.Delay.P999 > milliseconds(tolerance):
 		return fmt.Sprintf("one packet in 1,000 was delayed by %s ms or more", Figure(t.Delay.P999))
+	case float64(t.Packets) < keepingUp*t.due:
+		return "only " + report.Percent(float64(t.Packets)/t.due) + " of the packets that were due arrived"
 	}
 	return ""
 }

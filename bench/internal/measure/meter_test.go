@@ -86,6 +86,14 @@ func TestASlowServerFallsBehindWithoutLoss(t *testing.T) {
 	}
 }
 
+func TestTooFewPacketsAreAFault(t *testing.T) {
+	for packets, held := range map[int64]bool{1000: true, 995: true, 980: false} {
+		if fault := (Trial{Viewers: 1, Packets: packets, due: 1000}).Fault(DefaultTolerance); (fault == "") != held {
+			t.Errorf("%d of 1,000 packets gave %q", packets, fault)
+		}
+	}
+}
+
 func TestJumpsAfterPlayOrANewSourceAreNoFault(t *testing.T) {
 	m := openMeter(epoch)
 	m.take(numbered(1, 0))

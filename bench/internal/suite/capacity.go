@@ -24,7 +24,7 @@ func (l *lab) viewers(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.Viewers = 5 * l.Viewers
+	s.Viewers, s.Duration, s.PacketRate = 5*l.Viewers, 2*l.Duration, yardstick.PacketRate
 	trials, err := s.Search(ctx, 10*l.Viewers)
 	if err != nil {
 		return err
