@@ -2,13 +2,14 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
-	"github.com/tsproxy/tsproxy/internal/config"
+	"github.com/tsproxy/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/internal/demo"
 )
 
@@ -19,18 +20,20 @@ func demoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Run a test origin and a proxy together, and print URLs to play",
 		Example: `  tsproxy demo
-  tsproxy demo --nodes 3`,
+  tsproxy demo --nodes 3 --viewers 12`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if options.Nodes < 1 || options.Nodes > demo.MaxNodes {
 				return fmt.Errorf("--nodes is %d; choose from 1 to %d", options.Nodes, demo.MaxNodes)
 			}
-			if err := config.CheckHTTP(options.HTTP); err != nil {
-				return fmt.Errorf("--http: %w", err)
+			if options.Viewers < 0 || options.Viewers > demo.MaxViewers {
+				return fmt.Errorf("--viewers is %d; choose from 0 to %d", options.Viewers, demo.MaxViewers)
 			}
 			options.Logger = newLogger(cmd.ErrOrStderr(), verbose)
 			d, err := demo.Start(cmd.Context(), options)
-			if err != nil {
+			if errors.Is(err, admin.ErrNoToken) {
+				return errors.New("--http: the demo has no token, so it listens on loopback only; write it like 127.0.0.1:9554")
+			} else if err != nil {
 				return err
 			}
 			defer d.Close()
@@ -47,8 +50,9 @@ func demoCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&options.Listen, "listen", "", "RTSP `address` (default 127.0.0.1:8554, or a free port)")
-	flags.StringVar(&options.HTTP, "http", "", "`address` of the HTTP API (default 127.0.0.1:9554, or a free port)")
+	flags.StringVar(&options.HTTP, "http", "", "`address` of the dashboard and API (default 127.0.0.1:9554, or a free port)")
 	flags.IntVar(&options.Nodes, "nodes", 1, "run a cluster of `N` proxies")
+	flags.IntVar(&options.Viewers, "viewers", demo.DefaultViewers, "simulate `N` viewers, on the channels two and three; 0 for none")
 	flags.BoolVar(&asJSON, "json", false, "print the URLs as JSON")
 	flags.BoolVarP(&verbose, "verbose", "v", false, "log every request and feed")
 	return cmd
@@ -67,9 +71,13 @@ func printDemo(out io.Writer, d *demo.Demo) error {
 	for _, node := range d.Nodes[1:] {
 		fmt.Fprintf(table, "  Through %s\t%s/one\n", node.Name, node.RTSP)
 	}
-	fmt.Fprintf(table, "  What the proxy holds\t%s/api/v1/status\n", first.HTTP)
-	if len(d.Nodes) > 1 {
-		fmt.Fprintf(table, "  What the cluster holds\t%s/api/v1/cluster\n", first.HTTP)
+	fmt.Fprintf(table, "\nOpen the dashboard in a browser.")
+	if d.SimulatedViewers > 0 {
+		fmt.Fprintf(table, " The viewers already there are simulated.")
+	}
+	fmt.Fprintf(table, "\n\n")
+	for _, node := range d.Nodes {
+		fmt.Fprintf(table, "  Dashboard of %s\t%s/\n", node.Name, node.HTTP)
 	}
 	fmt.Fprintf(table, "\nPress Ctrl-C to stop.\n")
 	return table.Flush()

@@ -35,5 +35,6 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
 	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), originCommand(), planCommand(), simulateCommand(), benchCommand())
+	root.AddCommand(operatorCommands()...)
 	return root
 }

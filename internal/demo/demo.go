@@ -1,5 +1,5 @@
-// Package demo runs a test origin, its guide and one or more proxies in one
-// process, on loopback, with no file.
+// Package demo runs a test origin, its guide, one or more proxies and a few
+// simulated viewers in one process, on loopback, with no file.
 package demo
 
 import (
@@ -32,14 +32,16 @@ const (
 type Options struct {
 	Listen, HTTP string // empty for the usual port, or a free one if that is taken
 	Nodes        int
+	Viewers      int // simulated ones
 	Logger       *slog.Logger
 }
 
 // A Demo is a running demonstration.
 type Demo struct {
-	Origin   string   `json:"origin"`
-	Channels []string `json:"channels"`
-	Nodes    []Node   `json:"nodes"`
+	Origin           string   `json:"origin"`
+	Channels         []string `json:"channels"`
+	Nodes            []Node   `json:"nodes"`
+	SimulatedViewers int      `json:"simulated_viewers"`
 
 	closers []func()
 }
@@ -53,11 +55,12 @@ type Node struct {
 
 // Start returns once everything listens.
 func Start(ctx context.Context, options Options) (*Demo, error) {
-	d := &Demo{Channels: origin.Names(3)}
+	d := &Demo{Channels: origin.Names(3), SimulatedViewers: options.Viewers}
 	if err := d.start(ctx, options); err != nil {
 		d.Close()
 		return nil, err
 	}
+	d.simulate(options.Viewers, options.Logger)
 	return d, nil
 }
 
