@@ -60,7 +60,7 @@ function peerRow(node, isSelf) {
   const facts = [isSelf ? "this node" : node.rtsp, node.place, `load ${percent(node.load)}`, `${bytes(node.room_bytes)} free in L1`];
   const longest = node.segments.toSorted((a, b) => lengthOf(b) - lengthOf(a)).slice(0, shownHoldings);
   const holdings = longest.map((segment) =>
-    coloured(element("span", "", `${segment.channel} ${duration(lengthOf(segment))}`), segment.part));
+    coloured(element("span", "", `${segment.channel} · ${segment.part} · ${duration(lengthOf(segment))}`), segment.part));
   if (node.segments.length > longest.length) holdings.push(element("span", "", `${node.segments.length - longest.length} more`));
   return element("div", "peer",
     element("b", "", node.name), " ", element("span", "quiet", facts.filter(Boolean).join(" · ")),

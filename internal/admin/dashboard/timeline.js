@@ -4,7 +4,8 @@ import { byId, coloured, element, reconcile, setText } from "./dom.js";
 import { bytes, clock, count, duration, lengthOf, shortClock } from "./format.js";
 
 const markWidth = 26; // pixels; viewers closer than this share a mark
-const tickWidth = 90;
+const tickWidth = 80;
+const letterWidth = 6.5;
 const namedViewers = 6; // in a mark's tooltip
 const tickSeconds = [10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
 const byIndex = (_, index) => index;
@@ -92,7 +93,8 @@ function drawSegments(lane, axis, segments) {
       const pixels = axis.stretch(box, segment.from, segment.to);
       const label = `${segment.part} · ${duration(lengthOf(segment))} · ${state}`;
       coloured(box, segment.part).className = `segment ${state}`;
-      setText(box, pixels > 170 ? `${label} ${sign}  ` : pixels > 9 ? `${sign} ` : "");
+      const texts = [`${label} ${sign} `, `${segment.part} ${sign} `, `${sign} `];
+      setText(box, texts.find((text) => text.length * letterWidth < pixels) ?? "");
       box.title = `${label}\n${clock(segment.from)}–${clock(segment.to)}, ${bytes(segment.bytes)}`;
     },
   });
