@@ -198,8 +198,9 @@ func pass(ctx context.Context, task string, length time.Duration) error {
 	return nil
 }
 
-// Search looks for the largest audience that is held, up to most. It doubles
-// from l.Viewers, then halves the gap until that is within a tenth.
+// Search looks for the largest audience that is held, up to most. It grows by
+// half from l.Viewers, as a swamped server is slow even to let viewers join,
+// then halves the gap until that is within a tenth.
 func (l Load) Search(ctx context.Context, most int) ([]Trial, error) {
 	var trials []Trial
 	err := search(l.Viewers, most, func(viewers int) (bool, error) {
@@ -226,7 +227,7 @@ func search(next, most int, holds func(int) (bool, error)) error {
 		case held == most, failed > 0 && failed-held <= max(held/10, 1):
 			return nil
 		case failed == 0:
-			next = min(2*held, most)
+			next = min(held+(held+1)/2, most)
 		default:
 			next = (held + failed) / 2
 		}
