@@ -245,6 +245,26 @@ func (c *Cursor) Jump() bool {
 	return true
 }
 
+// Scan moves c to the random-access point at or before t, and returns its time.
+// If no segment holds t, c goes as far towards it as its own reaches, and Scan
+// returns false.
+func (c *Cursor) Scan(t Instant) (Instant, bool) {
+	c.channel.mu.Lock()
+	defer c.channel.mu.Unlock()
+	s, held := c.segment, false
+	for _, other := range c.channel.segments {
+		if len(other.access) > 0 && other.access[0].at() <= t && t <= other.head() {
+			s, held = other, true
+		}
+	}
+	if s != nil && len(s.access) > 0 {
+		a, _ := s.accessAt(max(t, s.access[0].at()))
+		c.begin(s, a)
+		c.shift = shift{}
+	}
+	return c.at, held
+}
+
 // Close removes c from its channel.
 func (c *Cursor) Close() {
 	c.channel.mu.Lock()

@@ -21,13 +21,34 @@ const (
 )
 
 const (
-	statusBadRange = 457
+	statusWrongState, statusBadRange = 455, 457
+	// playseek is how origins that refuse Range: clock= mostly take a time.
+	playseek = "?playseek={start:YmdHMS}-{end:YmdHMS}"
 	// nearLive is how close to now a feed may start and still be the live stream.
 	nearLive = 3 * time.Second
 )
 
 // errNoPast means that the source is well, but does not have the position.
 var errNoPast = errors.New("the source does not have that position")
+
+// errAskAgain means that the source may have the position under another URL.
+var errAskAgain = errors.New("the source does not take Range: clock=")
+
+// resetArchive forgets all but what the configuration says.
+func (ch *channel) resetArchive() {
+	ch.template = ""
+	switch ch.config.Archive {
+	case "auto":
+		ch.setArchive(archiveUnknown)
+	case "none":
+		ch.setArchive(archiveNone)
+	case "clock":
+		ch.setArchive(archiveWorks)
+	default:
+		ch.template = ch.config.Archive
+		ch.setArchive(archiveWorks)
+	}
+}
 
 func (ch *channel) setArchive(a archive) {
 	ch.archive = a
@@ -40,12 +61,17 @@ func (ch *channel) refusedPast(err error) error {
 	if errors.Is(err, errOtherTracks) {
 		return fmt.Errorf("%w: %w", errNoPast, err)
 	}
-	if !errors.As(err, &refused) || refused.Method != "PLAY" && !ch.config.templated() {
+	if !errors.As(err, &refused) || refused.Method != "PLAY" && ch.template == "" {
 		return err
 	}
 	// These say that the source is in trouble, not what it can do.
-	if slices.Contains([]int{453, 500, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}, refused.Status) {
+	if slices.Contains([]int{statusNoBandwidth, http.StatusInternalServerError, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}, refused.Status) {
 		return err
+	}
+	if refused.Status == statusWrongState && ch.config.Archive == "auto" && ch.template == "" {
+		ch.template = playseek
+		ch.setArchive(archiveUnknown)
+		return errAskAgain
 	}
 	if ch.archive == archiveUnknown && refused.Status != statusBadRange {
 		ch.setArchive(archiveNone)
@@ -55,7 +81,11 @@ func (ch *channel) refusedPast(err error) error {
 
 // startOfPast returns the broadcast time at which a feed that was asked for the
 // past began. A source that does not know Range: clock= plays live instead.
-func (ch *channel) startOfPast(asked cache.Instant, said, now time.Time) (cache.Instant, error) {
+func (ch *channel) startOfPast(asked cache.Instant, upstream *rtsp.Feed, now time.Time) (cache.Instant, error) {
+	said, d := upstream.Start, upstream.Description
+	if ch.template == playseek && (d.Length > 0 || d.Archive) {
+		ch.setArchive(archiveWorks) // it has described a recording
+	}
 	if said.IsZero() {
 		if ch.archive == archiveWorks {
 			return asked, nil

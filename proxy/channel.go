@@ -3,7 +3,6 @@ package proxy
 import (
 	"log/slog"
 	"math/rand/v2"
-	"net/url"
 	"slices"
 	"time"
 
@@ -24,18 +23,25 @@ const (
 // A channel is one channel's feeds, viewers and what is known of its source.
 // The node's lock guards it.
 type channel struct {
-	node   *Node
-	key    string // its name for policies and peers
-	uri    string // its path and query on any node
-	config Channel
-	listed bool // in the configuration, rather than under the origin
-	log    *slog.Logger
-	store  *cache.Channel
+	node    *Node
+	key     string // its name for policies and peers
+	uri     string // its path and query on any node
+	config  Channel
+	listed  bool // in the configuration, rather than under the origin
+	removed bool
+	log     *slog.Logger
+	store   *cache.Channel
+
+	// Of one that is not listed: the address and headers for its source, and
+	// what tells a peer the same.
+	way        rtsp.Source
+	originNote string
 
 	description rtsp.Description
 	described   time.Time
 	describing  *describing
 	archive     archive
+	template    string        // of the URL for the past, if it is not asked for by Range
 	told        bool          // whether the source says what time its packets have
 	skew        time.Duration // of the source's clock from ours, if that is large
 	preroll     time.Duration // how much earlier to ask a source that starts between key frames
@@ -55,17 +61,11 @@ type channel struct {
 
 func newChannel(n *Node, key string, config Channel) *channel {
 	ch := &channel{
-		node: n, key: key, uri: (&url.URL{Path: "/" + config.Name}).EscapedPath(), config: config.withDefaults(), listed: true,
+		node: n, key: key, uri: escapedPath(config.Name), config: config.withDefaults(), listed: true,
 		log: n.log.With("channel", config.Name), store: n.cache.NewChannel(), rate: usualRate, told: true,
 		orders: map[cache.SegmentID]verdict.Order{}, viewers: map[*viewer]struct{}{},
 	}
-	switch ch.config.Archive {
-	case "auto":
-	case "none":
-		ch.setArchive(archiveNone)
-	default:
-		ch.setArchive(archiveWorks)
-	}
+	ch.resetArchive()
 	return ch
 }
 
@@ -95,11 +95,6 @@ func (ch *channel) edge(now time.Time) cache.Instant {
 		}
 	}
 	return cache.InstantOf(now.Add(ch.skew))
-}
-
-func (ch *channel) programme(at cache.Instant) (start, stop time.Time) {
-	p, _ := ch.node.config.Guide.At(ch.config.GuideID, at.Time())
-	return p.Start, p.Stop
 }
 
 // tend splices what can be spliced, finds viewers a source, and opens and

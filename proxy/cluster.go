@@ -37,9 +37,6 @@ type Cluster struct {
 	// Place is the path down the network's tree to the node, such as
 	// north/router-3. Nearer peers are preferred.
 	Place string
-	// Egress is the node's capacity in bit/s, against which its load is told to
-	// peers; the default is 1 Gbit/s.
-	Egress int64
 }
 
 // gossipAddress parses an IP address and port, either of which may be left out.
@@ -55,6 +52,9 @@ func gossipAddress(text string) (netip.AddrPort, error) {
 }
 
 func (c *Cluster) validate() *ConfigError {
+	if c == nil {
+		return nil
+	}
 	bind, err := gossipAddress(c.Bind)
 	if err != nil {
 		return invalid("cluster.bind", "%q is not an IP address and port; write it like 10.0.0.7:7946", c.Bind)
@@ -154,12 +154,12 @@ func peerSegment(s cse.Segment) verdict.Segment {
 // publish tells the cluster what the node holds for it.
 func (n *Node) publish(room int64, now time.Time) {
 	m := n.cluster
-	if m == nil {
+	if m == nil || n.draining {
 		return
 	}
 	if elapsed := now.Sub(m.measured); elapsed >= 2*time.Second {
 		sent := n.streamer.Stats().Bytes
-		m.load = 8 * float64(sent-m.sent) / elapsed.Seconds() / float64(cmp.Or(m.settings.Egress, defaultEgress))
+		m.load = 8 * float64(sent-m.sent) / elapsed.Seconds() / float64(cmp.Or(n.config.Limits.Egress, defaultEgress))
 		m.measured, m.sent = now, sent
 	}
 	state := cse.State{Load: m.load, Room: room}

@@ -2,11 +2,9 @@ package proxy
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
-	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -14,6 +12,7 @@ import (
 
 	"github.com/tsproxy/tsproxy/epg"
 	"github.com/tsproxy/tsproxy/internal/catchup"
+	"github.com/tsproxy/tsproxy/rtsp"
 	"github.com/tsproxy/tsproxy/verdict"
 )
 
@@ -39,6 +38,13 @@ type Config struct {
 	Channels []Channel
 	// Origin, if set, is an rtsp:// URL that serves every path not in Channels.
 	Origin string
+	// PerViewer names the query parameters, such as tokens, in which URLs of the
+	// same stream may differ, under Origin or when intercepted.
+	PerViewer []string
+	// Transparent, if set, makes the node serve viewers who have dialled an origin.
+	Transparent *Transparent
+	Access      Access
+	Limits      Limits
 	// Guide says where programmes start. Without one, they start each half hour.
 	Guide epg.Guide
 	// Policy decides what is stored; the default is cfe.
@@ -56,8 +62,13 @@ type Config struct {
 type Channel struct {
 	// Name is the path that it is served at.
 	Name string
-	// Source is an rtsp:// or rtsps:// URL, with credentials if it needs them.
+	// Source is an rtsp:// or rtsps:// URL, with credentials if it needs them, or
+	// a multicast group: rtp:// or udp://[SENDER@]GROUP:PORT.
 	Source string
+	// Interface is where a group is joined; by default the routing table chooses.
+	Interface string
+	// Public lets intercepted viewers watch without the origin's consent.
+	Public bool
 	// Transport is how media comes from the source: "tcp", "udp", or by default
 	// "auto", which is TCP unless the source refuses it.
 	Transport string
@@ -68,10 +79,14 @@ type Channel struct {
 	// hours, or Keep if that is longer.
 	MaxWindow time.Duration
 	// Archive is how the source serves the past: "clock", "none", a URL
-	// template, or by default "auto", which finds out.
+	// template, another RTSP URL to ask by clock, or by default "auto", which finds out.
 	Archive string
 	// GuideID is the channel's id in the guide; the default is its name.
 	GuideID string
+	// GuideNames are tried in turn where the guide has nothing under GuideID.
+	GuideNames []string
+	// GuideShift is how much later than in the guide programmes air.
+	GuideShift time.Duration
 }
 
 // A ConfigError says which setting is wrong.
@@ -101,16 +116,11 @@ func (c *Config) Validate() error {
 		return invalid("node", "%q is too long or has a space; write it like dslam-7", c.Node)
 	case c.SessionTimeout != 0 && c.SessionTimeout < time.Second:
 		return invalid("session_timeout", "%v is too short; give at least 1s", c.SessionTimeout)
-	case len(c.Channels) == 0 && c.Origin == "":
+	case len(c.Channels) == 0 && c.Origin == "" && c.Transparent == nil:
 		return invalid("channels", "there are none; list at least one with a name and a source")
 	}
-	if err := checkSource(c.Origin); err != nil && c.Origin != "" {
-		return &ConfigError{"origin", err}
-	}
-	if c.Cluster != nil {
-		if err := c.Cluster.validate(); err != nil {
-			return err
-		}
+	if err := cmp.Or(c.validateOrigin(), c.Cluster.validate(), c.Transparent.validate(), c.Limits.validate()); err != nil {
+		return err
 	}
 	names := map[string]bool{}
 	for i, ch := range c.Channels {
@@ -122,6 +132,13 @@ func (c *Config) Validate() error {
 			err.Key = fmt.Sprintf("channels[%d].%s", i, err.Key)
 			return err
 		}
+	}
+	return nil
+}
+
+func (c *Config) validateOrigin() *ConfigError {
+	if c.Origin != "" && (rtsp.IsMulticast(c.Origin) || (rtsp.Source{URL: c.Origin}).Check() != nil) {
+		return invalid("origin", "it is not an RTSP URL; write it like rtsp://origin.example")
 	}
 	return nil
 }
@@ -139,8 +156,11 @@ func (c *Channel) validate() *ConfigError {
 	case c.MaxWindow != 0 && c.MaxWindow < max(c.Keep, time.Second):
 		return invalid("max_window", "%v is too short; give at least 1s, and no less than keep", c.MaxWindow)
 	}
-	if err := checkSource(c.Source); err != nil {
+	if err := (rtsp.Source{URL: c.Source}).Check(); err != nil {
 		return &ConfigError{"source", err}
+	}
+	if rtsp.IsMulticast(c.Source) && (c.Archive == "clock" || strings.IndexAny(c.Archive, "?&") == 0) {
+		return invalid("archive", "a multicast group has no past; give the rtsp:// URL of an archive")
 	}
 	if c.templated() {
 		if err := catchup.Check(c.Archive); err != nil {
@@ -157,24 +177,13 @@ func (c *Channel) templated() bool {
 func (c Channel) withDefaults() Channel {
 	c.MaxWindow = cmp.Or(c.MaxWindow, max(defaultMaxWindow, c.Keep))
 	c.Archive, c.GuideID = cmp.Or(c.Archive, "auto"), cmp.Or(c.GuideID, c.Name)
+	if c.Archive == "auto" && rtsp.IsMulticast(c.Source) {
+		c.Archive = "none"
+	}
 	if c.Transport == "auto" {
 		c.Transport = ""
 	}
 	return c
-}
-
-// checkSource does not quote the URL, which may hold a password.
-func checkSource(source string) error {
-	u, err := url.Parse(source)
-	switch {
-	case source == "":
-		return errors.New("it is missing; add a URL such as rtsp://origin.example/one")
-	case err != nil:
-		return errors.New("it is not a URL; write special characters in a password as %XX")
-	case u.Scheme != "rtsp" && u.Scheme != "rtsps" || u.Hostname() == "":
-		return errors.New("it is not an RTSP URL; write it like rtsp://origin.example/one")
-	}
-	return nil
 }
 
 func isAddress(address string) bool {

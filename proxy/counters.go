@@ -28,7 +28,6 @@ type counters struct {
 	recent         []recentVerdict                     // oldest first
 	firstPacket    [len(firstPacketBounds) + 1]int64   // in each bucket alone; the last has no bound
 	firstPacketSum time.Duration
-	refusals       map[string]int64 // by the name of the limit
 }
 
 type recentVerdict struct {

@@ -35,9 +35,7 @@ func (ch *channel) describe(ctx context.Context, via []string) (rtsp.Description
 	n := ch.node
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	known := !ch.described.IsZero() && (len(ch.segments) > 0 || time.Since(ch.described) < describedFor)
-	// Under the origin, it has its say on every viewer.
-	if known && ch.listed {
+	if !ch.described.IsZero() && (len(ch.segments) > 0 || time.Since(ch.described) < describedFor) {
 		return ch.description, nil
 	}
 
@@ -73,7 +71,10 @@ func (ch *channel) describe(ctx context.Context, via []string) (rtsp.Description
 }
 
 func (ch *channel) source(via []string) rtsp.Source {
-	return rtsp.Source{URL: ch.config.Source, Transport: ch.config.Transport, Via: append(slices.Clone(via), ch.node.token)}
+	source := ch.way
+	source.URL, source.Transport, source.Interface = ch.config.Source, ch.config.Transport, ch.config.Interface
+	source.Via = append(slices.Clone(via), ch.node.token)
+	return source
 }
 
 // adopt takes a description from the source. If the live tracks have changed,
@@ -97,23 +98,24 @@ func (ch *channel) adopt(d rtsp.Description, live bool) error {
 	if live || ch.described.IsZero() {
 		ch.description, ch.described = d, time.Now()
 	}
-	if d.Archive && ch.archive == archiveUnknown {
+	if d.Archive && ch.archive == archiveUnknown && ch.template == "" {
 		ch.setArchive(archiveWorks)
 	}
 	return nil
 }
 
 // gatewayError turns a source's failure into the reply for a viewer, who is not
-// told where the source is.
-func (ch *channel) gatewayError(err error) error {
+// told where the source is. If the source was asked in the viewer's name, its
+// refusal is passed on.
+func gatewayError(err error, inViewersName bool) error {
 	var refused *rtsp.Error
 	switch {
 	case errors.As(err, &refused) && refused.Method == "":
 		return refused // our own
 	case refused != nil && refused.Status == http.StatusLoopDetected:
 		return errLoop
-	case refused != nil && !ch.listed && (refused.Status == http.StatusNotFound || refused.Status == http.StatusForbidden):
-		return &rtsp.Error{Status: refused.Status, Reason: "so says the origin"}
+	case refused != nil && inViewersName && refused.Status/100 == 4:
+		return &rtsp.Error{Status: refused.Status, Reason: "so says the origin", Challenges: refused.Challenges}
 	case refused != nil:
 		return &rtsp.Error{Status: http.StatusBadGateway, Reason: "at the channel's source, " + refused.Error()}
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, errSilent):

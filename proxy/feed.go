@@ -110,9 +110,12 @@ func (f *feed) target(now time.Time) (source rtsp.Source, from time.Time, patien
 	}
 	switch {
 	case f.from == 0:
-	case ch.config.templated() && f.Peer == "":
+	case f.Peer == "" && catchup.HasTime(ch.template):
 		f.from = cache.InstantOf(f.from.Time().Truncate(time.Second))
-		source.URL = catchup.URL(ch.config.Archive, source.URL, f.from.Time(), now, ch.node.config.TimeZone)
+		source.URL = catchup.URL(ch.template, source.URL, f.from.Time(), now, ch.node.config.TimeZone)
+	case f.Peer == "" && ch.template != "":
+		source.URL = ch.template
+		fallthrough
 	default:
 		from = f.from.Time()
 	}
@@ -152,7 +155,7 @@ func (f *feed) begin(upstream *rtsp.Feed, now time.Time) (err error) {
 	told := f.from != 0 || !upstream.Start.IsZero()
 	switch {
 	case f.from != 0 && f.Peer == "":
-		if f.start, err = ch.startOfPast(f.from, upstream.Start, now); err != nil {
+		if f.start, err = ch.startOfPast(f.from, upstream, now); err != nil {
 			return err
 		}
 	case told:
@@ -223,7 +226,7 @@ func (f *feed) stop(reason error) {
 	ch.node.reviewSoon()
 
 	ch.log.Debug("closed a feed", "behind", f.lag(), "peer", f.Peer, "reason", reason)
-	for _, harmless := range []error{cache.ErrClosed, errUnwatched, errDuplicate, errClockStep, errNoPast, context.Canceled} {
+	for _, harmless := range []error{cache.ErrClosed, errUnwatched, errDuplicate, errClockStep, errNoPast, errAskAgain, errRemoved, context.Canceled} {
 		if errors.Is(reason, harmless) {
 			return
 		}

@@ -40,7 +40,7 @@ type ingest struct {
 
 func newIngest(f *feed, upstream *rtsp.Feed, told bool, now time.Time) *ingest {
 	tracks, counts := upstream.Description.Tracks, &f.channel.node.counts
-	primary := max(0, slices.IndexFunc(tracks, func(t rtsp.Track) bool { return t.Kind == "video" || t.Encoding == "MP2T" }))
+	primary := primaryTrack(tracks)
 	in := &ingest{
 		writer: f.writer, flowing: f.flowing, ready: f.ready, counts: counts, received: &counts.fromSources,
 		clock:   media.NewClock(clockRates(tracks), primary, f.start, told, now),
@@ -54,6 +54,10 @@ func newIngest(f *feed, upstream *rtsp.Feed, told bool, now time.Time) *ingest {
 		in.clock.Anchor(track, timestamp)
 	}
 	return in
+}
+
+func primaryTrack(tracks []rtsp.Track) int {
+	return max(0, slices.IndexFunc(tracks, func(t rtsp.Track) bool { return t.Kind == "video" || t.Encoding == "MP2T" }))
 }
 
 func clockRates(tracks []rtsp.Track) []int {

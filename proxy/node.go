@@ -11,8 +11,8 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"os"
@@ -20,7 +20,6 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
-	"github.com/tsproxy/tsproxy/epg"
 	"github.com/tsproxy/tsproxy/internal/sock"
 	"github.com/tsproxy/tsproxy/rtsp"
 	"github.com/tsproxy/tsproxy/streamer"
@@ -34,6 +33,8 @@ const tendEvery = 50 * time.Millisecond
 type Node struct {
 	config   Config
 	token    string // names this run of the node in Via headers
+	secret   []byte // for Digest nonces
+	gate     *gate
 	log      *slog.Logger
 	address  net.Addr
 	cache    *cache.Cache
@@ -42,16 +43,17 @@ type Node struct {
 	cluster  *membership // nil outside one
 	counts   counters
 
-	ctx     context.Context
-	cancel  context.CancelFunc
-	running sync.WaitGroup
-	nudge   chan struct{}
-	closing sync.Once
+	ctx              context.Context
+	cancel           context.CancelFunc
+	running          sync.WaitGroup
+	nudge            chan struct{}
+	leaving, closing sync.Once
 
 	mu         sync.Mutex
 	channels   map[string]*channel
 	state      verdict.State // as of the last review
 	nextReview time.Time
+	draining   bool
 }
 
 // Start opens the node's ports and begins to serve. It does not wait for any source.
@@ -63,26 +65,22 @@ func Start(config Config) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{
-		config: config, token: rand.Text()[:12], log: config.Logger,
+		config: config, token: rand.Text()[:12], secret: []byte(rand.Text()), gate: newGate(config.Limits), log: config.Logger,
 		nudge: make(chan struct{}, 1), channels: map[string]*channel{},
 		state: verdict.State{Node: config.Node, Memory: config.Memory},
 	}
-	listener, err := n.open()
+	listener, diverted, err := n.open()
 	if err != nil {
 		return nil, err
 	}
 	for _, c := range config.Channels {
 		n.channels[c.Name] = newChannel(n, c.Name, c)
 	}
-	if config.Cluster != nil {
-		if err := n.join(); err != nil {
-			listener.Close()
-			n.streamer.Close()
-			return nil, errors.Join(err, n.cache.Close())
-		}
-	}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
-	n.server = rtsp.Serve(listener, handler{n}, rtsp.Options{Timeout: config.SessionTimeout, Zone: config.TimeZone, Logger: n.log})
+	n.server = rtsp.Serve(listener, handler{n}, rtsp.Options{Timeout: config.SessionTimeout, Zone: config.TimeZone, Gate: n.gate, Logger: n.log})
+	if diverted != nil {
+		n.server.Intercept(diverted, handler{n})
+	}
 	n.running.Go(n.tend)
 	return n, nil
 }
@@ -100,30 +98,46 @@ func (c *Config) setDefaults() (err error) {
 	c.Listen = cmp.Or(c.Listen, defaultListen)
 	c.Memory = cmp.Or(c.Memory, defaultMemory)
 	c.Logger = cmp.Or(c.Logger, slog.Default())
-	c.Guide = epg.WithFallback(c.Guide)
 	if c.Policy == nil {
 		c.Policy, err = verdict.New(verdict.Config{})
 	}
 	return err
 }
 
-// open acquires the ports and the memory, or none of them.
-func (n *Node) open() (listener net.Listener, err error) {
+// open acquires the ports and the memory and joins the cluster, or does none of it.
+func (n *Node) open() (listener, diverted net.Listener, err error) {
+	var undo []func()
+	defer func() {
+		for i := len(undo) - 1; err != nil && i >= 0; i-- {
+			undo[i]()
+		}
+	}()
 	if listener, err = net.Listen("tcp", n.config.Listen); err != nil {
-		return nil, fmt.Errorf("opening the RTSP port: %w; choose another address to listen on", err)
+		return nil, nil, fmt.Errorf("opening the RTSP port: %w; choose another address to listen on", err)
 	}
+	undo = append(undo, closer(listener))
 	n.address = listener.Addr()
 	if n.streamer, err = streamer.New(sock.AddrPort(n.address).Addr(), n.config.RTPPort); err != nil {
-		listener.Close()
-		return nil, fmt.Errorf("opening the RTP ports: %w; choose another rtp_port", err)
+		return nil, nil, fmt.Errorf("opening the RTP ports: %w; choose another rtp_port", err)
 	}
+	undo = append(undo, n.streamer.Close)
 	if n.cache, err = cache.New(n.config.Memory); err != nil {
-		listener.Close()
-		n.streamer.Close()
-		return nil, fmt.Errorf("%w; set memory lower", err)
+		return nil, nil, fmt.Errorf("%w; set memory lower", err)
 	}
-	return listener, nil
+	undo = append(undo, closer(n.cache))
+	if n.config.Transparent != nil {
+		if diverted, err = n.listenTransparent(); err != nil {
+			return nil, nil, err
+		}
+		undo = append(undo, closer(diverted))
+	}
+	if n.config.Cluster != nil {
+		err = n.join()
+	}
+	return listener, diverted, err
 }
+
+func closer(c io.Closer) func() { return func() { _ = c.Close() } }
 
 // Addr returns the address that the node answers RTSP on.
 func (n *Node) Addr() net.Addr { return n.address }
@@ -131,9 +145,7 @@ func (n *Node) Addr() net.Addr { return n.address }
 // Close disconnects viewers and sources, frees the memory, and waits for all that.
 func (n *Node) Close() {
 	n.closing.Do(func() {
-		if n.cluster != nil {
-			n.cluster.Close()
-		}
+		n.leave()
 		n.server.Close()
 		n.cancel()
 		n.running.Wait()
@@ -162,10 +174,9 @@ func (n *Node) tend() {
 	for {
 		n.mu.Lock()
 		now := time.Now()
-		for key, ch := range n.channels {
+		for _, ch := range n.channels {
 			if ch.tend(now); ch.forgettable(now) {
-				ch.store.Close()
-				delete(n.channels, key)
+				ch.remove()
 			}
 		}
 		if !now.Before(n.nextReview) {

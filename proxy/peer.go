@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/textproto"
 	"net/url"
@@ -85,8 +86,12 @@ func (ch *channel) peerSource(o order, now time.Time) rtsp.Source {
 	}
 	claim := fmt.Sprintf("%s %s %d", n.config.Node, mode, now.Unix())
 	source := ch.source(o.via)
-	source.URL, source.Transport = "rtsp://"+n.cluster.address[o.Peer]+ch.uri, "tcp"
+	source.URL, source.Address, source.Transport = "rtsp://"+n.cluster.address[o.Peer]+ch.uri, "", "tcp"
 	source.Header = textproto.MIMEHeader{peerHeader: {claim + " " + n.cluster.sign(claim, o.Peer, ch.config.Name)}}
+	maps.Copy(source.Header, ch.way.Header)
+	if ch.originNote != "" {
+		source.Header.Set(originHeader, ch.originNote)
+	}
 	return source
 }
 

@@ -102,6 +102,9 @@ func (s *search) run(ctx context.Context, p rtsp.Position) (*cache.Cursor, error
 // step returns a cursor, or sets the feed to wait for.
 func (s *search) step(now time.Time) (*cache.Cursor, error) {
 	ch := s.viewer.channel
+	if ch.removed {
+		return nil, errNoChannel
+	}
 	if s.feed != nil {
 		if cursor := s.arrive(); cursor != nil {
 			return cursor, nil
@@ -117,6 +120,11 @@ func (s *search) step(now time.Time) (*cache.Cursor, error) {
 	s.decided = true
 	if cursor := s.seek(segment); cursor != nil {
 		return cursor, nil
+	}
+	if pending == nil && (s.live || ch.archive != archiveNone) {
+		if err := ch.node.admitFeed(); err != nil {
+			return nil, err
+		}
 	}
 	switch {
 	case pending != nil:
@@ -247,7 +255,7 @@ func (s *search) wait(ctx context.Context, deadline time.Time) error {
 	f.wanted = time.Now()
 
 	switch {
-	case usable == nil, happened(usable), errors.Is(f.err, cache.ErrClosed), errors.Is(f.err, errUnwatched):
+	case usable == nil, happened(usable), errors.Is(f.err, cache.ErrClosed), errors.Is(f.err, errUnwatched), errors.Is(f.err, errAskAgain):
 	case f.err == nil:
 		return ctx.Err()
 	case f.Peer != "":

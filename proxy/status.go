@@ -85,7 +85,7 @@ type SegmentStatus struct {
 func (n *Node) Status() Status {
 	sent := n.streamer.Stats()
 	status := Status{
-		Time: time.Now().UTC(), RTSP: n.address.String(), Ready: n.Ready(), UsedBytes: n.cache.Used(),
+		Time: time.Now().UTC(), RTSP: n.address.String(), Ready: n.Ready(), Refusals: n.gate.refused(), UsedBytes: n.cache.Used(),
 		SentPackets: sent.Packets, SentBytes: sent.Bytes, UnsentPackets: sent.Refused, LateSends: sent.Late,
 	}
 	if n.cluster != nil {
@@ -115,7 +115,7 @@ func (n *Node) Status() Status {
 func (n *Node) Ready() bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.ctx.Err() == nil
+	return n.ctx.Err() == nil && !n.draining
 }
 
 func (p *PartBytes) add(part verdict.Part, bytes int64) {

@@ -1,7 +1,6 @@
 package proxy
 
 import (
-	"maps"
 	"slices"
 	"time"
 
@@ -48,8 +47,7 @@ func (c *counters) report(s *Status) {
 	s.Handovers, s.Jumps, s.Merges = c.handovers.Load(), c.jumps.Load(), c.merges.Load()
 	s.Requests = RequestCounts{Cache: c.requests.cache, Peer: c.requests.peer, Source: c.requests.source}
 
-	s.Refusals, s.Verdicts = map[string]int64{}, map[string]int64{}
-	maps.Copy(s.Refusals, c.refusals)
+	s.Verdicts = map[string]int64{}
 	for action, count := range c.verdicts {
 		s.Verdicts[verdict.Action(action).String()] = count
 	}

@@ -89,7 +89,7 @@ func (n *Node) timeline(name string) (Timeline, epg.Guide, bool) {
 			})
 		}
 	}
-	return t, n.config.Guide, true
+	return t, ch.guide(), true
 }
 
 func (t *Timeline) fittingSpan() time.Duration {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/trick"
 	"github.com/tsproxy/tsproxy/rtsp"
 	"github.com/tsproxy/tsproxy/streamer"
 )
@@ -25,7 +26,7 @@ type viewer struct {
 	channel *channel
 	address netip.AddrPort
 	via     []string // not empty if it is another proxy
-	tracks  int
+	tracks  []rtsp.Track
 	out     *streamer.Viewer
 	agent   string    // its User-Agent
 	asked   time.Time // when its last PLAY came
@@ -35,8 +36,11 @@ type viewer struct {
 
 	// Guarded by the node's lock.
 	cursor   *cache.Cursor // nil until the first PLAY
+	trick    *trick.Player // what reads it at another speed, if anything
+	tricked  *cache.Cursor // which cursor that reads
 	position cache.Position
 	playing  bool
+	starting bool // a PLAY is under way, and counts against the egress
 	until    cache.Instant
 	handover handover
 	lost     bool
@@ -54,12 +58,19 @@ func (v *viewer) Setup(track int, t rtsp.Transport) (ssrc uint32, port int) {
 
 func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err error) {
 	v.asked = time.Now()
+	if err := v.start(); err != nil {
+		return cue, err
+	}
+	defer func() {
+		defer v.lock()()
+		v.starting = false
+	}()
 	cursor := v.cursor // only this goroutine changes it
 	if r.From.Anchor != rtsp.Here {
 		r.From = v.pts.reinterpret(r.From)
 		s := &search{viewer: v, exact: r.Exact}
 		if cursor, err = s.run(ctx, r.From); err != nil {
-			return cue, v.channel.gatewayError(err)
+			return cue, gatewayError(err, false)
 		}
 		cue.Asked = s.asked.Time()
 	}
@@ -77,10 +88,11 @@ func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err e
 	unlock()
 
 	await(ctx, resumeWait, func() bool { return !cursor.Position().Starved })
-	if v.tracks > 1 {
-		await(ctx, trackWait, func() bool { return len(cursor.Peek(v.tracks)) == v.tracks })
+	if tracks := len(v.tracks); tracks > 1 {
+		await(ctx, trackWait, func() bool { return len(cursor.Peek(tracks)) == tracks })
 	}
-	for _, first := range v.out.Cue(cursor) {
+	cue.Scale = trick.Clamp(r.Scale)
+	for _, first := range v.out.Cue(v.atSpeed(cursor, cue.Scale)) {
 		cue.Firsts = append(cue.Firsts, rtsp.First(first))
 	}
 	at := cursor.Position()
@@ -88,6 +100,31 @@ func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err e
 		v.pts = readPTS(v.channel.store, at)
 	}
 	return cue, nil
+}
+
+// atSpeed returns what the streamer is to read. Going back to normal speed takes
+// a trick player too, to tell the decoder.
+func (v *viewer) atSpeed(cursor *cache.Cursor, scale float64) streamer.Cursor {
+	defer v.lock()()
+	switch wasNormal := v.trick == nil || v.trick.Normal(); {
+	case scale == 1 && wasNormal && v.trick != nil && v.tricked == cursor:
+		return v.trick // it may have read ahead
+	case scale == 1 && wasNormal:
+		v.trick = nil
+		return cursor
+	}
+	primary := primaryTrack(v.tracks)
+	v.trick, v.tricked = trick.New(cursor, scale, trick.Format{
+		ClockRates: clockRates(v.tracks), Primary: primary, TS: v.tracks[primary].Encoding == "MP2T", Rate: v.channel.rate,
+	}), cursor
+	return v.trick
+}
+
+func (v *viewer) start() error {
+	defer v.lock()()
+	err := v.channel.node.admitViewer(v)
+	v.starting = err == nil
+	return err
 }
 
 // await polls for a condition that mostly holds at once.
@@ -102,7 +139,12 @@ func (v *viewer) Play(until time.Time) {
 	if !until.IsZero() {
 		end = cache.InstantOf(until)
 	}
-	v.cursor.StopAt(end)
+	if v.trick != nil {
+		v.trick.StopAt(end)
+		end = 0 // which may lie behind it
+	} else {
+		v.cursor.StopAt(end)
+	}
 	v.out.Play()
 	waited := time.Since(v.asked)
 	defer v.lock()()
@@ -124,7 +166,7 @@ func (v *viewer) Status() rtsp.Status {
 	edge := ch.edge(time.Now())
 	status := rtsp.Status{
 		At: edge.Time(), Oldest: ch.oldest(edge).Time(), Live: edge.Time(),
-		Heard: v.out.Heard(), Ended: v.out.Ended(), Lost: v.lost,
+		Heard: v.out.Heard(), Ended: v.out.Ended(), Rewound: v.trick != nil && v.trick.Rewound(), Lost: v.lost,
 	}
 	if v.cursor != nil {
 		status.At = v.cursor.Position().At.Time()
@@ -140,6 +182,7 @@ func (v *viewer) lose() {
 
 func (v *viewer) Close() {
 	v.out.Close()
+	v.channel.node.gate.closeSession(v.address.Addr())
 	defer v.lock()()
 	if v.cursor != nil {
 		v.cursor.Close()

@@ -62,7 +62,7 @@ func dial(ctx context.Context, s Source, u *url.URL) (*client, error) {
 	default:
 		return nil, errors.New("the URL is not rtsp:// or rtsps://")
 	}
-	conn, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(u.Hostname(), port))
+	conn, err := dialer.DialContext(ctx, "tcp", cmp.Or(s.Address, net.JoinHostPort(u.Hostname(), port)))
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +91,9 @@ func (c *client) send(method, target string, headers ...string) error {
 		d.with("Via", formatVia(c.source.Via))
 	}
 	for key := range c.source.Header {
-		d.with(key, c.source.Header.Get(key))
+		if key != "Authorization" || c.auth == nil {
+			d.with(key, c.source.Header.Get(key))
+		}
 	}
 	if u, err := base.ParseURL(target); c.auth != nil && err == nil {
 		signed := base.Request{Method: base.Method(method), URL: u}
@@ -121,7 +123,7 @@ func (c *client) do(method, target string, headers ...string) (*message, error) 
 		case reply.status == statusUnauthorized && !challenged && c.accept(reply):
 			continue
 		case reply.status/100 != 2:
-			return nil, &Error{Method: method, Status: reply.status, Location: reply.header.Get("Location")}
+			return nil, &Error{Method: method, Status: reply.status, Location: reply.header.Get("Location"), Challenges: reply.header.Values("WWW-Authenticate")}
 		}
 		c.noteSession(reply.header.Get("Session"))
 		return reply, nil

@@ -29,6 +29,7 @@ type connection struct {
 	reader        *bufio.Reader
 	local, remote netip.AddrPort
 	sessions      []*session // that it has used
+	relay         *relay     // of an intercepted viewer
 	described     target     // whose query GStreamer leaves out of SETUP
 
 	heard  atomic.Pointer[time.Time]
@@ -50,11 +51,11 @@ func newConnection(s *Server, conn net.Conn) *connection {
 func (c *connection) serve() {
 	stop := context.AfterFunc(c.server.ctx, c.hangUp)
 	defer stop()
-	var refused *Error
-	if err := c.converse(); errors.As(err, &refused) {
+	if _, refused := errors.AsType[*Error](c.admit()); refused {
 		c.linger()
 	}
 	c.stream.Close()
+	c.relay.close()
 	c.heard.Store(new(time.Now()))
 	c.closed.Store(true)
 	for _, s := range c.sessions {
@@ -62,6 +63,20 @@ func (c *connection) serve() {
 		s.check(time.Now())
 		s.mu.Unlock()
 	}
+}
+
+// admit converses with the viewer, if the gate lets it in.
+func (c *connection) admit() error {
+	if gate := c.server.options.Gate; gate != nil {
+		if refused, ok := errors.AsType[*Error](gate.Connect(c.remote.Addr())); ok {
+			// A player takes a reply only with its CSeq, but the wait for that is short.
+			_ = c.stream.SetReadDeadline(time.Now().Add(100 * time.Millisecond))
+			m, _ := readMessage(c.reader)
+			return c.reply(m, refuse(refused))
+		}
+		defer gate.Disconnect(c.remote.Addr())
+	}
+	return c.converse()
 }
 
 func (c *connection) hangUp() { c.stream.Conn.Close() }
@@ -80,17 +95,20 @@ func (c *connection) converse() error {
 		_ = c.stream.SetReadDeadline(time.Now().Add(c.server.options.Timeout))
 		isFrame, err := nextIsFrame(c.reader)
 		c.sessions = slices.DeleteFunc(c.sessions, func(s *session) bool { return s.closed.Load() })
-		if errors.Is(err, os.ErrDeadlineExceeded) && len(c.sessions) > 0 {
-			continue // sessions have their own timeouts
+		if errors.Is(err, os.ErrDeadlineExceeded) && (len(c.sessions) > 0 || c.relay.isOpen()) {
+			continue // sessions have their own timeouts, and so has an origin
 		}
 		if err != nil {
 			return err
 		}
 		_ = c.stream.SetReadDeadline(time.Now().Add(requestTimeout))
-		if isFrame {
-			err = c.skipFrame()
-		} else {
+		switch {
+		case !isFrame:
 			err = c.answer()
+		case c.relay != nil:
+			err = c.relay.passFrame()
+		default:
+			err = c.skipFrame()
 		}
 		if err != nil {
 			return err
@@ -111,14 +129,18 @@ func (c *connection) skipFrame() error {
 func (c *connection) answer() error {
 	m, err := readMessage(c.reader)
 	var refused *Error
+	x := &exchange{connection: c, message: m}
 	switch {
-	case errors.As(err, &refused):
+	case errors.As(err, &refused) && c.relay != nil:
+		return c.relay.splice(m)
+	case refused != nil:
 		return errors.Join(err, c.reply(m, refuse(refused)))
+	case err == nil && c.relay != nil && !c.relay.takes(x):
+		return c.relay.pass(m)
 	case err != nil || m.status != 0: // a reply to ANNOUNCE needs none
 		return err
 	}
 
-	x := &exchange{connection: c, message: m}
 	defer x.release()
 	reply, err := x.dispatch()
 	if err != nil {
@@ -151,6 +173,9 @@ func refuse(e *Error) *draft {
 	d := newReply(e.Status)
 	if e.Location != "" {
 		d.with("Location", e.Location)
+	}
+	for _, challenge := range e.Challenges {
+		d.with("WWW-Authenticate", challenge)
 	}
 	if e.Reason != "" {
 		d.withBody("text/plain", []byte(oneLine(e.Reason)+"\r\n"))

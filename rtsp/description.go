@@ -21,7 +21,7 @@ type Description struct {
 	// can serve the past.
 	Archive bool
 	Since   time.Time // where that range starts, if it said
-	// Length is how long the range that a viewer asked for is, if it has an end.
+	// Length is how long the range is, if it has an end, as video on demand has.
 	// Players offer a seek bar only then.
 	Length time.Duration
 
@@ -73,6 +73,9 @@ func parseDescription(body []byte) (Description, error) {
 	}
 	d.Archive = strings.HasPrefix(strings.TrimSpace(span), "clock")
 	d.Since = clockStart(span)
+	if from, to, err := parseRange(span); err == nil && to.kind == pointRelative {
+		d.Length = max(to.offset-from.offset, 0)
+	}
 	return d, nil
 }
 

@@ -33,6 +33,8 @@ type Error struct {
 	Status   int
 	Reason   string // for people; it goes in the body
 	Location string // with a redirect
+	// Challenges are the WWW-Authenticate headers of a 401.
+	Challenges []string
 	// Method is that of the request which a source refused.
 	Method string
 }

@@ -13,6 +13,7 @@ type exchange struct {
 	*connection
 	*message
 	target  target
+	granted *grant   // if the viewer was intercepted
 	session *session // locked until release
 	then    func()   // runs once the reply has gone
 }
@@ -32,6 +33,11 @@ var methods = map[string]struct {
 }
 
 func (x *exchange) dispatch() (reply *draft, err error) {
+	if gate := x.server.options.Gate; gate != nil {
+		if err := gate.Request(x.remote.Addr()); err != nil {
+			return nil, err
+		}
+	}
 	method, known := methods[x.method]
 	switch {
 	case !x.has("CSeq"):
@@ -41,7 +47,9 @@ func (x *exchange) dispatch() (reply *draft, err error) {
 	case x.has("Require"):
 		return newReply(statusBadOption).with("Unsupported", x.header.Get("Require")), nil
 	}
-	if x.message.target != "*" {
+	if x.granted != nil {
+		x.target = x.granted.target
+	} else if x.message.target != "*" {
 		if x.target, err = parseTarget(x.message.target, x.server.options.Zone); err != nil && x.method != "OPTIONS" {
 			return nil, err
 		}
@@ -84,7 +92,9 @@ func (x *exchange) release() {
 
 // request returns what the handler needs to know.
 func (x *exchange) request() *Request {
-	return &Request{
+	r := &Request{
+		Method:  x.method,
+		URL:     x.message.target,
 		Channel: x.target.channel,
 		Query:   x.target.query,
 		From:    x.target.from,
@@ -93,6 +103,10 @@ func (x *exchange) request() *Request {
 		Via:     parseVia(x.header.Values("Via")),
 		Header:  x.header,
 	}
+	if x.granted != nil {
+		r.Origin, r.Host, r.Described = x.local, x.target.host, x.granted.description
+	}
+	return r
 }
 
 // viaComment marks the entries of a Via header that are tsproxy nodes.

@@ -22,7 +22,7 @@ type Feed struct {
 	// Timestamps holds, for the tracks that RTP-Info named, the timestamp at Start.
 	Timestamps map[int]uint32
 
-	client  *client
+	client  *client // nil for a multicast group
 	control string
 	inlets  []*inlet
 	closing sync.Once
@@ -151,10 +151,12 @@ func (f *Feed) probe() {
 // Close ends the session. It may be called at any time, and again.
 func (f *Feed) Close() {
 	f.closing.Do(func() {
-		if f.client.session != "" {
-			_ = f.client.send("TEARDOWN", f.control)
+		if f.client != nil {
+			if f.client.session != "" {
+				_ = f.client.send("TEARDOWN", f.control)
+			}
+			f.client.close()
 		}
-		f.client.close()
 		for _, in := range f.inlets {
 			in.closeSockets()
 		}

@@ -91,7 +91,7 @@ func (s *stage) Seek(_ context.Context, r *Request) (Cue, error) {
 	case asked.Before(oldest):
 		s.at = oldest
 	}
-	return Cue{Asked: asked, At: s.at, Firsts: []First{{1, 2}, {3, 4}}}, nil
+	return Cue{Asked: asked, At: s.at, Firsts: []First{{1, 2}, {3, 4}}, Scale: r.Scale}, nil
 }
 
 func (s *stage) Play(until time.Time) {

@@ -27,6 +27,7 @@ type message struct {
 	status         int    // of a reply
 	header         textproto.MIMEHeader
 	body           []byte
+	raw            []byte // all of it, as it came
 }
 
 func (m *message) has(key string) bool { return len(m.header.Values(key)) > 0 }
@@ -35,8 +36,7 @@ func (m *message) has(key string) bool { return len(m.header.Values(key)) > 0 }
 // holds as much as could be understood.
 func readMessage(r *bufio.Reader) (*message, error) {
 	m := &message{header: textproto.MIMEHeader{}}
-	budget := maxHead
-	first, err := readLine(r, &budget)
+	first, err := m.readLine(r)
 	if err != nil {
 		return m, err
 	}
@@ -45,7 +45,7 @@ func readMessage(r *bufio.Reader) (*message, error) {
 	if !isReply && len(fields) != 3 || strings.ContainsFunc(first, unprintable) {
 		return m, refusal(statusBadRequest, "the first line is not METHOD URL RTSP/1.0")
 	}
-	if err := m.readHeader(r, &budget); err != nil {
+	if err := m.readHeader(r); err != nil {
 		return m, err
 	}
 	if err := m.readBody(r); err != nil {
@@ -69,9 +69,9 @@ func readMessage(r *bufio.Reader) (*message, error) {
 
 func unprintable(r rune) bool { return unicode.IsControl(r) && r != '\t' }
 
-func (m *message) readHeader(r *bufio.Reader, budget *int) error {
+func (m *message) readHeader(r *bufio.Reader) error {
 	for {
-		line, err := readLine(r, budget)
+		line, err := m.readLine(r)
 		if err != nil || line == "" {
 			return err
 		}
@@ -93,19 +93,18 @@ func (m *message) readBody(r *bufio.Reader) error {
 	}
 	m.body = make([]byte, size)
 	_, err = io.ReadFull(r, m.body)
+	m.raw = append(m.raw, m.body...)
 	return err
 }
 
-func readLine(r *bufio.Reader, budget *int) (string, error) {
-	var line []byte
-	for {
+func (m *message) readLine(r *bufio.Reader) (string, error) {
+	for from := len(m.raw); ; {
 		part, err := r.ReadSlice('\n')
-		if *budget -= len(part); *budget < 0 {
+		if m.raw = append(m.raw, part...); len(m.raw) > maxHead {
 			return "", refusal(statusTooLarge, "the header is over %d bytes", maxHead)
 		}
-		line = append(line, part...)
 		if !errors.Is(err, bufio.ErrBufferFull) {
-			return string(bytes.TrimRight(line, "\r\n")), err
+			return string(bytes.TrimRight(m.raw[from:], "\r\n")), err
 		}
 	}
 }

@@ -51,7 +51,7 @@ func (x *exchange) setup() (reply *draft, err error) {
 		return nil, refusal(statusWrongState, "pause before changing a transport")
 	}
 
-	offers := parseOffers(strings.Join(x.header.Values("Transport"), ","))
+	offers := x.offers()
 	chosen := slices.IndexFunc(offers, func(o offer) bool { return s.accepts(track, o) })
 	if chosen < 0 {
 		return nil, refusal(statusBadTransport, "no usable transport; offer RTP/AVP with client_port, or RTP/AVP/TCP, the same for every track")
@@ -63,6 +63,10 @@ func (x *exchange) setup() (reply *draft, err error) {
 	s.speaksClock = s.speaksClock || strings.HasPrefix(strings.ToUpper(o.profile), "MP2T/")
 	s.notify = s.notify || x.has("x-mayNotify")
 	return newReply(statusOK).with("Transport", o.answer(transport, port, ssrc)), nil
+}
+
+func (x *exchange) offers() []offer {
+	return parseOffers(strings.Join(x.header.Values("Transport"), ","))
 }
 
 func (x *exchange) open() error {

@@ -15,10 +15,11 @@ func (x *exchange) play() (*draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := x.checkScale(); err != nil {
+	scale, err := x.scale()
+	if err != nil {
 		return nil, err
 	}
-	if from.kind == to.kind && (to.offset < from.offset || to.time.Before(from.time)) && !x.has("Scale") {
+	if from.kind == to.kind && (to.offset < from.offset || to.time.Before(from.time)) && scale > 0 {
 		return nil, refusal(statusBadRange, "the Range ends before it starts")
 	}
 	first := s.began.IsZero()
@@ -28,7 +29,7 @@ func (x *exchange) play() (*draft, error) {
 
 	request := x.request()
 	request.Channel, request.Query = s.target.channel, s.target.query
-	request.From = s.position(from, x.has("Scale"))
+	request.From, request.Scale = s.position(from, x.has("Scale")), scale
 	request.Exact = strings.EqualFold(x.header.Get("Seek-Style"), "First-Prior")
 	cue, err := s.media.Seek(x.server.ctx, request)
 	if err != nil {
@@ -40,7 +41,12 @@ func (x *exchange) play() (*draft, error) {
 			s.began = cue.Asked.Add(-from.offset)
 		}
 	}
-	s.setEnd(from, to)
+	if s.cue.Scale < 0 {
+		s.until = s.target.until // not where the rewind was to stop
+	}
+	if s.setEnd(from, to); cue.Scale < 0 && s.until.After(cue.At) {
+		s.until = time.Time{}
+	}
 	s.speaksClock = s.speaksClock || from.kind == pointClock || to.kind == pointClock
 	s.notify = s.notify || x.has("x-mayNotify")
 	s.cue, s.playing, s.announced = cue, true, false
@@ -48,20 +54,20 @@ func (x *exchange) play() (*draft, error) {
 
 	reply := newReply(statusOK).with("Range", s.span(from)).with("RTP-Info", s.rtpInfo())
 	if x.has("Scale") {
-		reply.with("Scale", "1") // the speed chosen, as RFC 2326 section 12.34 asks
+		reply.with("Scale", strconv.FormatFloat(cue.Scale, 'f', -1, 64))
 	}
 	return reply, nil
 }
 
-func (x *exchange) checkScale() error {
+func (x *exchange) scale() (float64, error) {
 	if !x.has("Scale") {
-		return nil
+		return 1, nil
 	}
 	scale, err := strconv.ParseFloat(x.header.Get("Scale"), 64)
 	if err != nil || scale == 0 || math.IsNaN(scale) || math.IsInf(scale, 0) {
-		return refusal(statusBadRequest, "the Scale is not a finite number other than 0")
+		return 0, refusal(statusBadRequest, "the Scale is not a finite number other than 0")
 	}
-	return nil
+	return scale, nil
 }
 
 // position says what the start of a Range means at this point of the session.
@@ -115,7 +121,10 @@ func (s *session) span(asked point) string {
 		format = func(t time.Time) string { return formatSeconds(t.Sub(time.Unix(0, 0))) }
 	}
 	text := unit + format(s.cue.At) + "-"
-	if s.until.After(s.cue.At) {
+	switch {
+	case s.cue.Scale < 0 && unit == "clock=":
+		text += format(cmp.Or(s.until, s.media.Status().Oldest))
+	case s.until.After(s.cue.At):
 		text += format(s.until)
 	}
 	return text

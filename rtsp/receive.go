@@ -38,20 +38,22 @@ type Receiver interface {
 func (f *Feed) Run(ctx context.Context, r Receiver) error {
 	f.receiver = r
 	group, ctx := errgroup.WithContext(ctx)
-	var plain atomic.Bool // the source has refused GET_PARAMETER
-	group.Go(func() error { return f.readConnection(&plain) })
 	for _, in := range f.inlets {
-		if in.sockets[0] != nil {
-			group.Go(func() error { return f.readSocket(in, 0) })
-			group.Go(func() error { return f.readSocket(in, 1) })
+		for which, socket := range in.sockets {
+			if socket != nil {
+				group.Go(func() error { return f.readSocket(in, which) })
+			}
 		}
 	}
-
-	keepAlive := time.NewTicker(f.client.timeout / 3)
-	defer keepAlive.Stop()
+	var plain atomic.Bool // the source has refused GET_PARAMETER
+	var keepAlive <-chan time.Time
+	if f.client != nil {
+		group.Go(func() error { return f.readConnection(&plain) })
+		keepAlive = time.Tick(f.client.timeout / 3)
+	}
 	for ctx.Err() == nil {
 		select {
-		case <-keepAlive.C:
+		case <-keepAlive:
 			f.probe()
 			_ = f.client.send(map[bool]string{false: "GET_PARAMETER", true: "OPTIONS"}[plain.Load()], f.control)
 		case <-ctx.Done():
@@ -109,7 +111,7 @@ func (f *Feed) readSocket(in *inlet, which int) error {
 		switch ip := from.Addr().Unmap(); {
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			err = f.giveUpGaps(in)
-		case err != nil, ip != in.server && ip != in.source:
+		case err != nil, in.server.IsValid() && ip != in.server && ip != in.source:
 		case which == 0:
 			err = f.media(in, buffer[:n])
 		default:

@@ -9,6 +9,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -29,6 +30,8 @@ type Options struct {
 	Timeout time.Duration
 	// Zone is that of times in URLs which name none. Nil means UTC.
 	Zone *time.Location
+	// Gate, if set, limits connections and requests.
+	Gate Gate
 	// Logger gets each request at debug level. Nil means slog.Default.
 	Logger *slog.Logger
 }
@@ -43,6 +46,11 @@ type Server struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
+	// Whether an origin has ever been dialled from a viewer's address, and when
+	// that last failed.
+	impersonates atomic.Bool
+	lastTrial    atomic.Pointer[time.Time]
+
 	mu       sync.Mutex
 	sessions map[string]*session
 }
@@ -53,7 +61,8 @@ func Serve(listener net.Listener, handler Handler, options Options) *Server {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	s := &Server{handler: handler, options: options, listener: listener, sessions: map[string]*session{}}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
-	s.running.Go(s.accept)
+	s.lastTrial.Store(&time.Time{})
+	s.running.Go(func() { s.accept(listener, (*connection).serve) })
 	s.running.Go(s.sweep)
 	return s
 }
@@ -68,12 +77,12 @@ func (s *Server) Close() {
 	}
 }
 
-func (s *Server) accept() {
+func (s *Server) accept(listener net.Listener, serve func(*connection)) {
 	for {
-		conn, err := s.listener.Accept()
+		conn, err := listener.Accept()
 		switch {
 		case err == nil:
-			s.running.Go(newConnection(s, conn).serve)
+			s.running.Go(func() { serve(newConnection(s, conn)) })
 		case errors.Is(err, net.ErrClosed):
 			return
 		default: // out of descriptors, most likely

@@ -13,12 +13,13 @@ import (
 
 // A session is the protocol's side of one viewer.
 type session struct {
-	server *Server
-	id     string
-	viewer netip.Addr // the only address that may use it
-	media  Session
-	tracks []Track
-	closed atomic.Bool
+	server  *Server
+	id      string
+	viewer  netip.Addr // the only address that may use it
+	channel string
+	media   Session
+	tracks  []Track
+	closed  atomic.Bool
 
 	mu          sync.Mutex
 	target      target
@@ -41,7 +42,7 @@ type session struct {
 
 func newSession(server *Server, t target, viewer netip.Addr, media Session, tracks []Track) *session {
 	return &session{
-		server: server, id: rand.Text()[:16], viewer: viewer, media: media,
+		server: server, id: rand.Text()[:16], viewer: viewer, channel: t.channel, media: media,
 		tracks: tracks, target: t, urls: make([]string, len(tracks)),
 	}
 }
@@ -83,7 +84,11 @@ func (s *session) check(now time.Time) {
 		if status.Lost || s.interleaved {
 			c.hangUp()
 		}
-	case status.Ended && s.playing && s.notify && !s.announced:
+	case !s.playing || !s.notify || s.announced:
+	case status.Rewound:
+		s.announced = true
+		s.announce(`2104 "Start-of-Stream Reached"`)
+	case status.Ended:
 		s.announced = true
 		s.announce(`2101 "End-of-Stream Reached"`)
 	}

@@ -18,8 +18,13 @@ const maxRedirects = 5
 // A Source is a channel at an origin or another proxy. No error names more of
 // its URL than the host, so that passwords and tokens stay out of logs.
 type Source struct {
-	// URL is rtsp:// or rtsps://, with credentials for Basic or Digest if needed.
+	// URL is rtsp:// or rtsps://, with credentials for Basic or Digest if needed,
+	// or a multicast group of MPEG-TS: rtp:// or udp://[SENDER@]GROUP:PORT.
 	URL string
+	// Address, if set, is dialled in place of the URL's host.
+	Address string
+	// Interface names the network interface on which a group is joined.
+	Interface string
 	// Transport is "tcp" or "udp". Empty means TCP, which loses nothing, and UDP
 	// if the source refuses that.
 	Transport string
@@ -31,6 +36,9 @@ type Source struct {
 
 // Describe asks what the channel's tracks are, and starts no session.
 func (s Source) Describe(ctx context.Context) (d Description, err error) {
+	if IsMulticast(s.URL) {
+		return parseDescription([]byte(multicastSDP))
+	}
 	c, err := s.follow(ctx, func(c *client) error {
 		d, _, err = c.describe()
 		return err
@@ -45,6 +53,9 @@ func (s Source) Describe(ctx context.Context) (d Description, err error) {
 // Exact asks for the very packet at from, not the key frame before it, which a
 // source is free to ignore. ctx bounds the requests only.
 func (s Source) Play(ctx context.Context, from time.Time, exact bool) (feed *Feed, err error) {
+	if IsMulticast(s.URL) {
+		return s.join()
+	}
 	_, err = s.follow(ctx, func(c *client) error {
 		feed = &Feed{client: c}
 		if err := feed.start(from, exact); err != nil {
@@ -89,7 +100,7 @@ func (s Source) follow(ctx context.Context, attempt func(*client) error) (*clien
 			return nil, fmt.Errorf("source %s: redirected to something other than %s://", u.Host, u.Scheme)
 		}
 		next.User = cmp.Or(next.User, u.User)
-		u = next
+		u, s.Address = next, ""
 	}
 }
 
@@ -100,11 +111,11 @@ func (c *client) describe() (Description, string, error) {
 		return Description{}, "", err
 	}
 	d, err := parseDescription(reply.body)
-	base := c.url
-	if given := cmp.Or(reply.header.Get("Content-Base"), reply.header.Get("Content-Location")); given != "" {
-		base = controlURL(c.url, given)
-	}
-	return d, base, err
+	return d, contentBase(c.url, reply), err
+}
+
+func contentBase(url string, reply *message) string {
+	return controlURL(url, cmp.Or(reply.header.Get("Content-Base"), reply.header.Get("Content-Location")))
 }
 
 // controlURL joins a control attribute to its base. Servers expect plain

@@ -14,6 +14,7 @@ import (
 // A target is what a request's URL names.
 type target struct {
 	url     string // as the viewer wrote it, but without credentials
+	host    string
 	channel string
 	query   string // what is left of it without the time parameters
 	track   int    // -1 for the whole channel
@@ -32,7 +33,7 @@ func parseTarget(text string, zone *time.Location) (target, error) {
 	if parts == nil {
 		return target{}, refusal(statusBadRequest, "the URL is not like rtsp://HOST/CHANNEL")
 	}
-	t := target{url: parts[1] + parts[2] + parts[3], track: -1}
+	t := target{url: parts[1] + parts[2] + parts[3], host: parts[2], track: -1}
 	path, query := parts[3], parts[4]
 	if query != "" {
 		t.url += "?" + query

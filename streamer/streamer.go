@@ -7,6 +7,7 @@
 package streamer
 
 import (
+	"cmp"
 	"net/netip"
 	"runtime"
 	"sync"
@@ -58,6 +59,12 @@ func New(ip netip.Addr, rtpPort int) (*Streamer, error) {
 
 // Port returns the RTP port. RTCP has the next.
 func (s *Streamer) Port() int { return s.rtp.socket.Port() }
+
+// Impersonate lets outputs come From addresses that are not this machine's. It
+// takes Linux, and CAP_NET_ADMIN or CAP_NET_RAW.
+func (s *Streamer) Impersonate() error {
+	return cmp.Or(s.rtp.socket.Impersonate(), s.rtcp.socket.Impersonate())
+}
 
 // Stats returns the counters as they are now.
 func (s *Streamer) Stats() Stats {

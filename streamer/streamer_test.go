@@ -181,7 +181,7 @@ func TestStuckViewerHoldsUpNobodyAndKeepsItsPlace(t *testing.T) {
 			t.Fatalf("got packet %d, want %d", n, want)
 		}
 	}
-	if at := stuck.cursor.Position().At; at != epoch {
+	if at := stuck.cursor.(*cache.Cursor).Position().At; at != epoch {
 		t.Errorf("the stuck viewer has moved by %v", at.Sub(epoch))
 	}
 }
@@ -233,7 +233,7 @@ func sendLoop(t testing.TB, viewers int) (send func() (packets int)) {
 		before := r.Stats().Packets
 		if round++; round == length/5 {
 			for _, v := range all {
-				v.cursor.Close()
+				v.cursor.(*cache.Cursor).Close()
 				v.cursor = r.cursor(0)
 			}
 			round = 1

@@ -21,9 +21,17 @@ type Viewer struct {
 	mu     sync.Mutex
 	tracks []track // one for each of the channel's, with no SSRC unless it is sent
 	stream Stream
-	cursor *cache.Cursor
+	cursor Cursor
 	run    uint64 // changes whenever playing stops
 	pace   pace
+}
+
+// A Cursor is what a viewer reads from: a *cache.Cursor, or something that makes
+// another stream of one. Payloads must last until the next Read.
+type Cursor interface {
+	Read(dst []cache.Packet, hold *cache.Hold, until cache.Instant, span time.Duration) ([]cache.Packet, cache.Status)
+	Peek(tracks int) []cache.Packet
+	Jumped() bool
 }
 
 // A First is the first packet that a track will get after Cue.
@@ -63,7 +71,7 @@ func (v *Viewer) SetOutput(index int, to Output) (ssrc uint32) {
 
 // Cue pauses the viewer and makes it ready to play from c, which may be the
 // cursor that it has. It returns the first packet of each track.
-func (v *Viewer) Cue(c *cache.Cursor) []First {
+func (v *Viewer) Cue(c Cursor) []First {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.run++

@@ -62,11 +62,14 @@ func check(cmd *cobra.Command, path string) (checkResult, error) {
 		return result, err
 	}
 	log := newLogger(cmd.ErrOrStderr(), false)
+	for _, warning := range s.Warnings {
+		log.Warn(warning)
+	}
 	var guide *epg.XMLTV
 	if strings.Contains(s.Guide, "://") {
 		log.Info("the guide is at a URL, and was not read")
 	} else if s.Guide != "" {
-		guide, err = epg.Open(cmd.Context(), s.Guide, epg.Options{Zone: s.GuideOptions.Zone, Logger: log})
+		guide, err = epg.Open(cmd.Context(), s.Guide, epg.Options{Zone: s.GuideOptions.Zone, MaxSize: s.GuideOptions.MaxSize, Logger: log})
 		guide.Close() // it is read once, and still answers
 		if err != nil {
 			return result, err
@@ -74,8 +77,10 @@ func check(cmd *cobra.Command, path string) (checkResult, error) {
 	}
 	for _, c := range s.Proxy.Channels {
 		checked := checkedChannel{Name: c.Name, Source: withoutPassword(c.Source)}
-		if guide != nil {
-			checked.Programmes = len(guide.Programmes(cmp.Or(c.GuideID, c.Name)))
+		for _, name := range append([]string{cmp.Or(c.GuideID, c.Name)}, c.GuideNames...) {
+			if guide != nil && checked.Programmes == 0 {
+				checked.Programmes = len(guide.Programmes(name))
+			}
 		}
 		result.Channels = append(result.Channels, checked)
 	}

@@ -26,7 +26,7 @@ func Check(template string) error {
 		return errors.New("it is not auto, none, clock or a template that starts with rtsp://, ? or &")
 	}
 	matches := placeholder.FindAllStringSubmatch(template, -1)
-	if matches == nil {
+	if matches == nil && !strings.HasPrefix(template, "rtsp") {
 		return errors.New("the template has no time in it; add a placeholder such as {utc} or {start:YmdHMS}")
 	}
 	for _, m := range matches {
@@ -36,6 +36,10 @@ func Check(template string) error {
 	}
 	return nil
 }
+
+// HasTime reports whether a template has a placeholder. One that has none is a
+// plain URL, which is asked for the past by Range: clock=.
+func HasTime(template string) bool { return placeholder.MatchString(template) }
 
 // URL returns the address of the stretch from start up to now, with dates in
 // zone. A template that begins with ? or & is added to the source's URL.

@@ -24,7 +24,7 @@ func TestURL(t *testing.T) {
 }
 
 func TestCheckRefuses(t *testing.T) {
-	for _, template := range []string{"yes", "rtsp://o/a", "?at={when}", "?d={duration:0}", "http://o/{utc}"} {
+	for _, template := range []string{"yes", "?a=b", "?at={when}", "?d={duration:0}", "http://o/{utc}"} {
 		if Check(template) == nil {
 			t.Errorf("%s was accepted", template)
 		}

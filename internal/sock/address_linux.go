@@ -33,7 +33,7 @@ func (w *wireAddress) set(socket netip.Addr, to netip.AddrPort, from netip.Addr)
 	binary.BigEndian.PutUint16((*[2]byte)(unsafe.Pointer(&w.name.Port))[:], to.Port())
 
 	switch {
-	case !socket.IsUnspecified():
+	case socket == from:
 	case from.Is4():
 		w.source = unix.PktInfo4(&unix.Inet4Pktinfo{Spec_dst: from.As4()})
 	case from.Is6():

@@ -50,6 +50,10 @@ func Listen(ip netip.Addr, port int) (*UDP, error) {
 	if err != nil {
 		return nil, err
 	}
+	return wrap(conn)
+}
+
+func wrap(conn *net.UDPConn) (*UDP, error) {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		conn.Close()
@@ -72,8 +76,8 @@ type Destination struct {
 	wire wireAddress
 }
 
-// Destination prepares sending to addr. If u listens on all addresses, Linux
-// sends from the given one: players drop media from any but the one they dialled.
+// Destination prepares sending to addr. Linux sends from the given address:
+// players drop media from any but the one that they dialled.
 func (u *UDP) Destination(addr netip.AddrPort, from netip.Addr) *Destination {
 	d := &Destination{addr: addr}
 	d.wire.set(u.local.Addr(), addr, from)

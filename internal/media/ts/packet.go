@@ -22,11 +22,12 @@ const (
 )
 
 const (
-	flagStart        = 0x40
-	flagAdaptation   = 0x20
-	flagPayload      = 0x10
-	flagRandomAccess = 0x40
-	flagPCR          = 0x10
+	flagStart         = 0x40
+	flagAdaptation    = 0x20
+	flagPayload       = 0x10
+	flagDiscontinuity = 0x80
+	flagRandomAccess  = 0x40
+	flagPCR           = 0x10
 )
 
 // Packet is one transport packet.
@@ -117,15 +118,39 @@ func (p *Packet) setPCR(pcr int64) {
 	binary.BigEndian.PutUint32(p[8:], uint32(field))
 }
 
+// NewClock returns a packet with no payload that carries a PCR.
+func NewClock(pid uint16, pcr int64) Packet {
+	p := NewBreak(pid)
+	p[5] = flagPCR
+	p.setPCR(pcr)
+	return p
+}
+
+// NewBreak returns a packet with no payload that says that the counter, and the
+// clock if the PID carries it, start afresh.
+func NewBreak(pid uint16) Packet {
+	p := New(pid, false)
+	p[3], p[4], p[5] = flagAdaptation, PacketSize-5, flagDiscontinuity
+	return p
+}
+
+// FlagBreak sets the discontinuity_indicator of a packet that has adaptation flags.
+func (p *Packet) FlagBreak() { p[5] |= flagDiscontinuity }
+
+// Retime replaces the packet's PCR, and its PTS and DTS, by functions of them.
+func (p *Packet) Retime(clock, stamp func(int64) int64) {
+	if pcr, ok := p.PCR(); ok {
+		p.setPCR(clock(pcr))
+	}
+	for fields := p.timestampFields(); len(fields) > 0; fields = fields[timestampSize:] {
+		putTimestamp(fields, stamp(timestamp(fields)))
+	}
+}
+
 // Shift moves the packet's PCR, PTS and DTS by so many units of ClockRate.
 func (p *Packet) Shift(by int64) {
 	by &= Wrap - 1
-	if pcr, ok := p.PCR(); ok {
-		p.setPCR(pcr + by*PCRScale)
-	}
-	for fields := p.timestampFields(); len(fields) > 0; fields = fields[timestampSize:] {
-		putTimestamp(fields, timestamp(fields)+by)
-	}
+	p.Retime(func(pcr int64) int64 { return pcr + by*PCRScale }, func(stamp int64) int64 { return stamp + by })
 }
 
 // Elapsed returns to minus from, for two timestamps less than half a wrap apart.

@@ -1,0 +1,88 @@
+package config
+
+import "github.com/tsproxy/tsproxy/internal/units"
+
+// file is the format. Its keys are kept for good.
+type file struct {
+	Listen         string         `yaml:"listen"`
+	RTPPort        int            `yaml:"rtp_port"`
+	HTTP           string         `yaml:"http"`
+	Memory         units.Bytes    `yaml:"memory"`
+	Node           string         `yaml:"node"`
+	SessionTimeout units.Duration `yaml:"session_timeout"`
+	TimeZone       string         `yaml:"time_zone"`
+	Channels       []channel      `yaml:"channels"`
+	Origin         string         `yaml:"origin"`
+	Guide          string         `yaml:"guide"`
+	GuideZone      string         `yaml:"guide_zone"`
+	GuideRefresh   units.Duration `yaml:"guide_refresh"`
+	Playlist       string         `yaml:"playlist"`
+	PerViewer      []string       `yaml:"per_viewer"`
+	HTTPToken      string         `yaml:"http_token"`
+	Pprof          bool           `yaml:"pprof"`
+	Drain          units.Duration `yaml:"drain"`
+	Access         access         `yaml:"access"`
+	Limits         limits         `yaml:"limits"`
+	Transparent    transparent    `yaml:"transparent"`
+	Policy         policy         `yaml:"policy"`
+	Cluster        cluster        `yaml:"cluster"`
+}
+
+type channel struct {
+	Name      string         `yaml:"name"`
+	Source    string         `yaml:"source"`
+	Transport string         `yaml:"transport"`
+	Interface string         `yaml:"interface"`
+	Public    bool           `yaml:"public"`
+	Keep      units.Duration `yaml:"keep"`
+	MaxWindow units.Duration `yaml:"max_window"`
+	Archive   string         `yaml:"archive"`
+	GuideID   string         `yaml:"guide_id"`
+}
+
+type policy struct {
+	Name     string         `yaml:"name"`
+	Interval units.Duration `yaml:"interval"`
+	Window   units.Duration `yaml:"window"`
+	Weighted bool           `yaml:"weighted"`
+	Shares   struct {
+		S  float64 `yaml:"s"`
+		L1 float64 `yaml:"l1"`
+		L2 float64 `yaml:"l2"`
+	} `yaml:"shares"`
+}
+
+type cluster struct {
+	Bind      string   `yaml:"bind"`
+	Advertise string   `yaml:"advertise"`
+	Join      []string `yaml:"join"`
+	Key       string   `yaml:"key"`
+	Forward   string   `yaml:"forward"`
+	Place     string   `yaml:"place"`
+}
+
+type transparent struct {
+	Listen  string   `yaml:"listen"`
+	Origins []string `yaml:"origins"`
+}
+
+type access struct {
+	Networks []string `yaml:"networks"`
+	Users    []user   `yaml:"users"`
+}
+
+type user struct {
+	Name     string `yaml:"name"`
+	Password string `yaml:"password"`
+}
+
+type limits struct {
+	Connections           int           `yaml:"connections"`
+	ConnectionsPerAddress int           `yaml:"connections_per_address"`
+	Sessions              int           `yaml:"sessions"`
+	SessionsPerAddress    int           `yaml:"sessions_per_address"`
+	RequestsPerSecond     int           `yaml:"requests_per_second"`
+	Feeds                 int           `yaml:"feeds"`
+	Egress                units.Bitrate `yaml:"egress"`
+	GuideSize             units.Bytes   `yaml:"guide_size"`
+}

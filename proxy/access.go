@@ -1,0 +1,80 @@
+package proxy
+
+import (
+	"crypto/hmac"
+	"crypto/md5"
+	"crypto/sha256"
+	"crypto/subtle"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tsproxy/tsproxy/rtsp"
+)
+
+const (
+	realm = "tsproxy"
+	// nonceLife is the least that a Digest challenge stays good, and half the most.
+	nonceLife = 5 * time.Minute
+)
+
+// Access says who may watch. The zero value lets everyone. Peers always may.
+type Access struct {
+	// Networks, unless empty, are the only ones that viewers may come from.
+	Networks []netip.Prefix
+	// Users, unless empty, maps names to passwords, for Basic or Digest.
+	Users map[string]string
+}
+
+func within(networks []netip.Prefix, address netip.Addr) bool {
+	return slices.ContainsFunc(networks, func(p netip.Prefix) bool { return p.Contains(address.WithZone("")) })
+}
+
+// admit refuses a viewer whom the access settings keep out.
+func (n *Node) admit(r *rtsp.Request) error {
+	n.mu.Lock()
+	access, draining := n.config.Access, n.draining
+	n.mu.Unlock()
+	switch {
+	case draining:
+		return errDraining
+	case len(access.Networks) > 0 && !within(access.Networks, r.Viewer.Addr()):
+		return n.gate.count("network", &rtsp.Error{Status: http.StatusForbidden, Reason: "this address may not watch"})
+	case len(access.Users) == 0, r.Origin.IsValid(): // an intercepted box has the origin's credentials
+		return nil
+	}
+
+	now := time.Now()
+	given, ok := r.Credentials()
+	password, known := access.Users[given.User]
+	want, got := password, given.Password
+	if given.Nonce != "" {
+		want, got = digest(digest(given.User, realm, password), given.Nonce, digest(r.Method, given.URI)), given.Response
+		ok = given.Nonce == n.nonce(r, now) || given.Nonce == n.nonce(r, now.Add(-nonceLife))
+	}
+	if subtle.ConstantTimeCompare([]byte(want), []byte(got)) == 1 && ok && known {
+		return nil
+	}
+	challenge := &rtsp.Error{Status: http.StatusUnauthorized, Challenges: []string{
+		fmt.Sprintf("Digest realm=%q, nonce=%q", realm, n.nonce(r, now)), fmt.Sprintf("Basic realm=%q", realm),
+	}}
+	if given.User == "" {
+		return challenge
+	}
+	return n.gate.count("password", challenge)
+}
+
+// nonce is good for one address and one stretch of time, so none is stored.
+func (n *Node) nonce(r *rtsp.Request, now time.Time) string {
+	mac := hmac.New(sha256.New, n.secret)
+	fmt.Fprint(mac, r.Viewer.Addr(), now.Truncate(nonceLife).Unix())
+	return fmt.Sprintf("%.16x", mac.Sum(nil))
+}
+
+// digest is the hash of RFC 2069, the only one that all players know.
+func digest(parts ...string) string {
+	return fmt.Sprintf("%x", md5.Sum([]byte(strings.Join(parts, ":"))))
+}

@@ -1,0 +1,145 @@
+package rtsp
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
+)
+
+// An Interceptor says which diverted viewers a Handler serves.
+type Interceptor interface {
+	// Serves reports whether connections that were meant for an origin are taken.
+	Serves(origin netip.Addr) bool
+	// Caches reports whether the Handler can serve a channel, and whether it may
+	// do so without the origin's consent.
+	Caches(*Request) (cached, public bool)
+}
+
+// Intercept also answers viewers who dialled an origin, and whom the firewall
+// has diverted to listener. They talk to the origin through the Server, byte for
+// byte, until they set up a live channel that the origin has described to them.
+// That session is the Handler's; everything else stays the origin's.
+func (s *Server) Intercept(listener net.Listener, i Interceptor) {
+	context.AfterFunc(s.ctx, func() { listener.Close() })
+	own := sock.AddrPort(listener.Addr()).Port()
+	s.running.Go(func() {
+		s.accept(listener, func(c *connection) {
+			c.local = sock.OriginalDestination(c.stream.Conn)
+			// One who dialled this very port would have the node dial itself.
+			if !i.Serves(c.local.Addr()) || c.local.Port() == own && c.local == sock.AddrPort(c.stream.LocalAddr()) {
+				c.hangUp()
+				return
+			}
+			c.relay = &relay{connection: c, interceptor: i}
+			c.serve()
+		})
+	})
+}
+
+// A grant is the origin's description of a live channel, given to this viewer.
+type grant struct {
+	target      target
+	description Description
+	controls    []string // each track's URL
+}
+
+// grantLife is how long the origin's consent stands, between DESCRIBE and SETUP.
+const grantLife = 30 * time.Second
+
+// newGrant returns nil unless the reply to a DESCRIBE is of something live.
+func (r *relay) newGrant(request, reply *message) *grant {
+	t, err := parseTarget(request.target, r.server.options.Zone)
+	if err != nil || reply.status != statusOK || request.has("Require") {
+		return nil
+	}
+	d, err := parseDescription(reply.body)
+	if err != nil || d.Length > 0 && t.from.Anchor == Here {
+		return nil
+	}
+	g := &grant{target: t, description: d}
+	base := contentBase(t.url, reply)
+	for _, track := range d.Tracks {
+		g.controls = append(g.controls, controlURL(base, track.control))
+	}
+	return g
+}
+
+// track returns which track a SETUP's URL is, however the player has joined it
+// to the base, or -1.
+func (g *grant) track(url string) int {
+	if i := slices.Index(g.controls, url); i >= 0 {
+		return i
+	}
+	t, err := parseTarget(url, nil)
+	if err == nil && len(g.controls) == 1 && t.channel == g.target.channel && t.query == g.target.query {
+		return 0
+	}
+	path, query, _ := strings.Cut(strings.TrimSuffix(url, "/"), "?")
+	return slices.IndexFunc(g.description.Tracks, func(track Track) bool {
+		tail := "/" + track.control
+		return err == nil && (strings.HasSuffix(query, tail) && t.channel == g.target.channel || strings.HasSuffix(path, "/"+g.target.channel+tail))
+	})
+}
+
+// claim returns the grant under which the Handler answers x, or nil if x is
+// for the origin.
+func (r *relay) claim(x *exchange) *grant {
+	id, _, _ := strings.Cut(x.header.Get("Session"), ";")
+	s := r.server.session(strings.TrimSpace(id))
+	t, err := parseTarget(x.message.target, r.server.options.Zone)
+	_, known := methods[x.method]
+	switch {
+	case !known, s == nil && (id != "" || err != nil || x.has("Require")):
+		return nil
+	case s != nil && x.method != "SETUP" && x.method != "DESCRIBE":
+		t.channel = s.channel
+		return &grant{target: t}
+	case x.method == "SETUP" && s == nil && !slices.ContainsFunc(x.offers(), func(o offer) bool { return o.usable }):
+		return nil
+	}
+
+	own := &grant{target: t}
+	cached, public := r.caches(x, own)
+	if public {
+		return own
+	}
+	if x.method != "SETUP" {
+		return nil
+	}
+	g, described := r.lastGrant()
+	if cached && s == nil && !strings.HasPrefix(t.channel+"/", described+"/") {
+		g = r.consent(x)
+	}
+	if g == nil {
+		return nil
+	}
+	granted := *g
+	granted.target.url, granted.target.track = t.url, g.track(x.message.target)
+	if cached, _ = r.caches(x, &granted); granted.target.track < 0 || !cached && s == nil {
+		return nil
+	}
+	return &granted
+}
+
+func (r *relay) caches(x *exchange, g *grant) (cached, public bool) {
+	trial := *x
+	trial.granted, trial.target = g, g.target
+	return r.interceptor.Caches(trial.request())
+}
+
+// consent puts a SETUP that came without DESCRIBE to the origin, as a DESCRIBE
+// with the viewer's own credentials and token.
+func (r *relay) consent(x *exchange) *grant {
+	question := newRequest("DESCRIBE", x.message.target).with("Accept", "application/sdp")
+	for _, key := range []string{"Authorization", "User-Agent"} {
+		if x.has(key) {
+			question.with(key, x.header.Get(key))
+		}
+	}
+	return r.ask(&message{method: "DESCRIBE", target: x.message.target, header: x.header, raw: question.bytes(x.header.Get("CSeq"))})
+}
