@@ -33,8 +33,8 @@ func (d *Demo) simulate(viewers int, log *slog.Logger) {
 		url := d.Nodes[i/len(channels)%len(d.Nodes)].RTSP + "/" + channels[i%len(channels)]
 		agent := fmt.Sprintf("tsproxy demo (simulated viewer %d)", i+1)
 		watching.Go(func() {
-			for live := i < len(channels); ctx.Err() == nil; live = !live {
-				if err := visit(ctx, url, agent, live); err != nil && ctx.Err() == nil {
+			for ctx.Err() == nil {
+				if err := visit(ctx, url, agent, i < len(channels)); err != nil && ctx.Err() == nil {
 					log.Warn("a simulated viewer was cut off", "url", url, "error", err)
 					sleep(ctx, time.Second)
 				}
