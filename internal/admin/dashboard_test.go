@@ -92,8 +92,8 @@ func crowd(node *proxy.Node) crowded {
 	for i := range c.timelines {
 		t := node.Timelines(30*time.Minute, "one")[0]
 		t.Name = fmt.Sprint("ch", i+1)
-		for j := range time.Duration(5) {
-			from := now.Add(-(j + 1) * 6 * time.Minute)
+		for j := range 5 {
+			from := now.Add(-time.Duration(j+1) * 6 * time.Minute)
 			t.Segments = append(t.Segments, proxy.SegmentStatus{From: from, To: from.Add(4 * time.Minute), Part: "L1", Bytes: 1 << 20})
 		}
 		c.timelines[i] = t
