@@ -55,7 +55,7 @@ type PartBytes struct {
 type ChannelStatus struct {
 	Name    string `json:"name"`
 	GuideID string `json:"guide_id"`
-	// Listed is false for a channel that is known only through Config.Origin.
+	// Listed is false for a channel that is under Config.Origin, or intercepted.
 	Listed bool `json:"listed"`
 	// Kept says that the channel is fetched whether or not anyone watches.
 	Kept bool `json:"kept"`

@@ -67,8 +67,8 @@ function describe(row, timeline) {
   row.querySelector("h3").title = timeline.name;
   setText(row.querySelector(".facts"), facts.join(" · "));
   row.querySelector(".warning").hidden = !timeline.source_down;
-  // Such a name ends in the hash of a viewer's query, and cannot be played.
-  row.querySelector(".links").hidden = !timeline.listed && timeline.name.includes("?");
+  // A name with an intercepted origin's address, or the hash of a query, cannot be played.
+  row.querySelector(".links").hidden = !timeline.listed && /^[^/]*:\d+\/|\?/.test(timeline.name);
 }
 
 function drawProgrammes(lane, axis, programmes) {
