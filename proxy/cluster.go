@@ -32,7 +32,8 @@ type Cluster struct {
 	// Key, of 16, 24 or 32 bytes, encrypts gossip and authenticates peers'
 	// requests. It is required unless Bind is a loopback address.
 	Key []byte
-	// Forward is how a viewer gets what a peer holds: "relay", the default, or "redirect".
+	// Forward is how a viewer gets what a peer holds: "relay", the default,
+	// "redirect", or "direct", which needs the same RTPPort on all nodes.
 	Forward string
 	// Place is the path down the network's tree to the node, such as
 	// north/router-3. Nearer peers are preferred.
@@ -67,8 +68,8 @@ func (c *Cluster) validate() *ConfigError {
 		return invalid("cluster.key", "a cluster off loopback needs one; give every node the same output of: head -c 32 /dev/urandom | base64")
 	case len(c.Key) != 0 && len(c.Key) != 16 && len(c.Key) != 24 && len(c.Key) != 32:
 		return invalid("cluster.key", "it has %d bytes; give 16, 24 or 32, as from: head -c 32 /dev/urandom | base64", len(c.Key))
-	case c.Forward != "" && c.Forward != "relay" && c.Forward != "redirect":
-		return invalid("cluster.forward", "%q is not known; use relay or redirect", c.Forward)
+	case c.Forward != "" && c.Forward != "relay" && c.Forward != "redirect" && c.Forward != "direct":
+		return invalid("cluster.forward", "%q is not known; use relay, redirect or direct", c.Forward)
 	case len(c.Place) > 200:
 		return invalid("cluster.place", "it has %d bytes; keep it to 200", len(c.Place))
 	}

@@ -116,6 +116,8 @@ func (c *Config) Validate() error {
 		return invalid("node", "%q is too long or has a space; write it like dslam-7", c.Node)
 	case c.SessionTimeout != 0 && c.SessionTimeout < time.Second:
 		return invalid("session_timeout", "%v is too short; give at least 1s", c.SessionTimeout)
+	case c.Cluster != nil && c.Cluster.Forward == "direct" && c.RTPPort == 0:
+		return invalid("cluster.forward", "direct needs media to come from one port on every node; give them all the same rtp_port, such as 15554")
 	case len(c.Channels) == 0 && c.Origin == "" && c.Transparent == nil:
 		return invalid("channels", "there are none; list at least one with a name and a source")
 	}

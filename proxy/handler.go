@@ -55,6 +55,9 @@ func (h handler) Open(ctx context.Context, r *rtsp.Request) (rtsp.Session, rtsp.
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	ch.viewers[v] = struct{}{}
+	if h.cluster != nil && h.cluster.settings.Forward == "direct" && !caller.forwarded() {
+		return &directed{viewer: v}, description, nil
+	}
 	return v, description, nil
 }
 

@@ -141,6 +141,21 @@ func (ch *channel) yieldDuplicates(now time.Time) {
 	}
 }
 
+// forwarding returns a verdict that names a peer, if the policy would forward a
+// position to one. The request is counted where it is played.
+func (ch *channel) forwarding(p rtsp.Position) (s *search, decision verdict.Verdict) {
+	now := time.Now()
+	s = &search{viewer: &viewer{channel: ch}}
+	s.aim(p, now)
+	if segment, pending := s.held(now); segment == 0 && pending == nil {
+		decision = s.viewer.decide(verdict.Request{At: s.asked.Time(), Live: s.live, Handover: true}, now)
+	}
+	if decision.Action != verdict.Forward {
+		decision.Peer = ""
+	}
+	return s, decision
+}
+
 // redirect returns a 302 if, in redirect mode, the policy has a peer serve r.
 func (ch *channel) redirect(r *rtsp.Request, c caller) error {
 	n := ch.node
@@ -149,15 +164,8 @@ func (ch *channel) redirect(r *rtsp.Request, c caller) error {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	now := time.Now()
-	s := &search{viewer: &viewer{channel: ch}}
-	s.aim(r.From, now)
-	if segment, pending := s.held(now); segment != 0 || pending != nil {
-		return nil
-	}
-	// The request is counted where it is played.
-	decision := s.viewer.decide(verdict.Request{At: s.asked.Time(), Live: s.live, Handover: true}, now)
-	if decision.Action != verdict.Forward || decision.Peer == "" {
+	s, decision := ch.forwarding(r.From)
+	if decision.Peer == "" {
 		return nil
 	}
 

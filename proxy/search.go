@@ -15,6 +15,8 @@ const (
 	// rounding makes a seek to a time that a reply gave, to the millisecond,
 	// land on that same point and not on the one before.
 	rounding = time.Millisecond - 1
+	// agreement is how far nodes may differ on a packet's time: a tick of its clock.
+	agreement = 50 * time.Microsecond
 	// sameMoment is how far apart two requests may be and still share a feed.
 	sameMoment = 500 * time.Millisecond
 	// searchTimeout allows for a source's answer and then a wait for a key frame.
@@ -186,7 +188,7 @@ func (s *search) seek(id cache.SegmentID) *cache.Cursor {
 	store := s.viewer.channel.store
 	switch {
 	case s.exact:
-		return store.SeekPacket(id, s.at)
+		return store.SeekPacket(id, s.asked.Add(agreement))
 	case s.live:
 		return store.Seek(id, newest)
 	}

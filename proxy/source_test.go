@@ -123,7 +123,7 @@ func TestSourceThatStallsIsReconnected(t *testing.T) {
 
 func TestArchiveIsProbedOnce(t *testing.T) {
 	t.Parallel()
-	for name, reply := range map[string]string{"ignores the range": "", "refuses it": "455 Method Not Valid In This State"} {
+	for name, reply := range map[string]string{"ignores the range": "", "refuses it": "501 Not Implemented"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			source := (&rtsptest.Source{Intercept: func(m rtsptest.Message) string {

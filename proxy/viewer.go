@@ -31,6 +31,7 @@ type viewer struct {
 	agent   string    // its User-Agent
 	asked   time.Time // when its last PLAY came
 
+	continues  bool // its next seek is to the very packet at which another node stopped
 	seeksByPTS bool
 	pts        ptsOrigin
 
@@ -73,6 +74,9 @@ func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err e
 			return cue, gatewayError(err, false)
 		}
 		cue.Asked = s.asked.Time()
+		if v.continues {
+			cursor = v.advance(ctx, cursor, s.asked)
+		}
 	}
 	v.out.Pause()
 

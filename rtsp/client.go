@@ -76,13 +76,13 @@ func dial(ctx context.Context, s Source, u *url.URL) (*client, error) {
 
 func (c *client) close() { c.conn.Close() }
 
-// send writes a request with further headers given as keys and values.
-func (c *client) send(method, target string, headers ...string) error {
+// send writes a request, which complete may add to.
+func (c *client) send(method, target string, complete ...func(*draft)) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	d := newRequest(method, target).with("User-Agent", product)
-	for i := 0; i < len(headers); i += 2 {
-		d.with(headers[i], headers[i+1])
+	for _, f := range complete {
+		f(d)
 	}
 	if c.session != "" {
 		d.with("Session", c.session)
@@ -110,10 +110,19 @@ func (c *client) write(b []byte) error {
 	return err
 }
 
-// do makes a request and returns its reply, or an *Error if that is no success.
+// do is exchange with further headers given as keys and values.
 func (c *client) do(method, target string, headers ...string) (*message, error) {
+	return c.exchange(method, target, func(d *draft) {
+		for i := 0; i < len(headers); i += 2 {
+			d.with(headers[i], headers[i+1])
+		}
+	})
+}
+
+// exchange makes a request and returns its reply, or an *Error if that is no success.
+func (c *client) exchange(method, target string, complete func(*draft)) (*message, error) {
 	for challenged := false; ; challenged = true {
-		if err := c.send(method, target, headers...); err != nil {
+		if err := c.send(method, target, complete); err != nil {
 			return nil, fmt.Errorf("sending %s: %w", method, err)
 		}
 		reply, err := c.awaitReply()

@@ -133,5 +133,15 @@ func (x *exchange) getParameter() (*draft, error) {
 
 func boxClock(t time.Time) string { return formatClock(t.Truncate(time.Second)) }
 
-// setParameter only keeps the session alive: there is nothing to set.
-func (x *exchange) setParameter() (*draft, error) { return newReply(statusOK), nil }
+// setParameter only keeps a viewer's session alive: there is nothing to set.
+func (x *exchange) setParameter() (*draft, error) {
+	if x.session == nil || x.header.Get("Content-Type") != controlType {
+		return newReply(statusOK), nil
+	}
+	controller, ok := x.session.media.(Controller)
+	if !ok {
+		return nil, refusal(statusForbidden, "this session cannot be steered")
+	}
+	answer, err := controller.Control(x.server.ctx, x.body)
+	return newReply(statusOK).withBody(controlType, answer), err
+}

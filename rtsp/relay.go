@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"regexp"
 	"strings"
 	"sync"
 	"time"
@@ -19,6 +20,8 @@ const (
 	// trialTimeout is how long the first try at dialling as the viewer may take.
 	trialTimeout = 1500 * time.Millisecond
 )
+
+var sessionLine = regexp.MustCompile(`(?im)^Session:.*\n`)
 
 // A relay carries an intercepted viewer's messages to the origin, and back.
 type relay struct {
@@ -123,6 +126,9 @@ func (r *relay) pass(m *message) error {
 		return err
 	}
 	text := m.raw
+	if id, _, _ := strings.Cut(m.header.Get("Session"), ";"); r.server.session(id) != nil {
+		text = sessionLine.ReplaceAll(text, nil) // the origin has never heard of it
+	}
 	if transport := m.header.Get("Transport"); !r.asViewer && strings.Contains(transport, "client_port") && !strings.Contains(transport, "destination") {
 		text = bytes.ReplaceAll(text, []byte("client_port"), []byte("destination="+r.remote.Addr().String()+";client_port"))
 	}

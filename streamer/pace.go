@@ -24,6 +24,7 @@ type pace struct {
 
 	anchored   bool // false while there is no next packet to tie them by
 	moved      bool // whether the cursor has moved since they were last tied
+	continued  bool // the tracks' offsets are their next timestamps
 	nextReport time.Time
 }
 
@@ -36,10 +37,13 @@ func (v *Viewer) anchor(now time.Time) []cache.Packet {
 	if v.pace.anchored = len(next) > 0; !v.pace.anchored {
 		return nil
 	}
-	p, rate := next[0], v.tracks[next[0].Track].clockRate
-	presented := p.At.Add(time.Duration(int32(p.Timestamp-p.At.Ticks(rate))) * time.Second / time.Duration(rate))
-	if v.pace.moved && v.pace.presented != 0 {
-		was := v.pace.presented.Add(now.Sub(v.pace.wall) + reordering)
+	p := next[0]
+	presented := v.presentation(p)
+	if v.pace.moved && v.pace.presented != 0 || v.pace.continued {
+		var was cache.Instant
+		if !v.pace.continued {
+			was = v.pace.presented.Add(now.Sub(v.pace.wall) + reordering)
+		}
 		for i := range v.tracks {
 			t := &v.tracks[i]
 			t.offset += was.Ticks(t.clockRate) - presented.Ticks(t.clockRate)
@@ -47,6 +51,12 @@ func (v *Viewer) anchor(now time.Time) []cache.Packet {
 	}
 	v.pace = pace{wall: now, at: p.At, presented: presented, anchored: true, nextReport: now}
 	return next
+}
+
+// presentation returns the instant that p's timestamp stands for.
+func (v *Viewer) presentation(p cache.Packet) cache.Instant {
+	rate := v.tracks[p.Track].clockRate
+	return p.At.Add(time.Duration(int32(p.Timestamp-p.At.Ticks(rate))) * time.Second / time.Duration(rate))
 }
 
 // pump queues what is due, and returns in how many ticks more will be.

@@ -118,6 +118,44 @@ func (v *Viewer) Pause() {
 	v.run++
 }
 
+// A Handle is where a track's RTP stream stands, for another node to go on from.
+type Handle struct {
+	SSRC      uint32 `json:"ssrc"`
+	Sequence  uint16 `json:"sequence"`
+	Timestamp uint32 `json:"timestamp"`
+}
+
+// Handles returns where each track stands before the cursor's next packet. It
+// calls also while nothing can be sent.
+func (v *Viewer) Handles(also func()) []Handle {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	also()
+	presented := v.pace.presented
+	if v.cursor != nil {
+		if next := v.cursor.Peek(1); len(next) > 0 {
+			presented = v.presentation(next[0])
+		} else {
+			presented = presented.Add(time.Since(v.pace.wall))
+		}
+	}
+	handles := make([]Handle, len(v.tracks))
+	for i, t := range v.tracks {
+		handles[i] = Handle{t.ssrc, t.sequence, presented.Ticks(t.clockRate) + t.offset}
+	}
+	return handles
+}
+
+// Continue makes the next Cue go on from handles, one for each track.
+func (v *Viewer) Continue(handles []Handle) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.pace = pace{moved: true, continued: true}
+	for i, h := range handles {
+		v.tracks[i].ssrc, v.tracks[i].sequence, v.tracks[i].offset = h.SSRC, h.Sequence, h.Timestamp
+	}
+}
+
 // Ended reports whether the viewer has stopped at its cursor's end.
 func (v *Viewer) Ended() bool { return v.ended.Load() }
 

@@ -28,12 +28,9 @@ var (
 
 // readPlaylist adds the channels of an M3U file to those given.
 func readPlaylist(path string, channels []proxy.Channel) ([]proxy.Channel, []string, error) {
-	text, err := textfile.Read(path)
+	text, err := textfile.ReadAtMost(path, maxPlaylist)
 	if err != nil {
 		return nil, nil, err
-	}
-	if len(text) > maxPlaylist {
-		return nil, nil, fmt.Errorf("%s is over %d MiB; list fewer channels", path, maxPlaylist>>20)
 	}
 	p := playlist{path: path, channels: channels, suffixes: map[string]int{}}
 	if p.parse(string(text)); len(p.channels) == len(channels) {

@@ -14,7 +14,9 @@ type Follower struct {
 	*Viewer
 	Stamp origin.Stamp // of the last packet read
 	Last  Packet
-	Stall time.Duration // the longest wait for a packet so far
+	// DropDuplicates passes over packets whose sequence numbers go back, as players do.
+	DropDuplicates bool
+	Stall          time.Duration // the longest wait for a packet so far
 }
 
 // Follow takes what Watch returns, and reads the first packet.
@@ -29,6 +31,9 @@ func Follow(v *Viewer, _ Message) *Follower {
 func (f *Follower) Step() int64 {
 	f.t.Helper()
 	p := f.Next()
+	for f.DropDuplicates && int16(p.SequenceNumber-f.Last.SequenceNumber) <= 0 {
+		p = f.Next()
+	}
 	stamp, ok := origin.ReadStamp(p.Payload)
 	if !ok {
 		f.t.Fatalf("a payload of %d bytes is not the origin's", len(p.Payload))
@@ -82,3 +87,9 @@ func (f *Follower) Play(headers ...string) (moved int64, reply Message) {
 
 // Clock writes a Range header for a broadcast time.
 func Clock(t time.Time) string { return "Range: clock=" + t.UTC().Format("20060102T150405.000Z") + "-" }
+
+// FirstSequence returns the sequence number that a PLAY reply gives for its first track.
+func FirstSequence(reply Message) uint16 {
+	n, _ := strconv.Atoi(append(rtpInfo.FindStringSubmatch(reply.Get("RTP-Info")), "", "")[1])
+	return uint16(n)
+}

@@ -25,10 +25,13 @@ import (
 const MaxSize = 256 << 20
 
 // Read returns the decoded text of a file. Its errors begin with the path.
-func Read(path string) ([]byte, error) {
-	data, err := readRaw(path)
+func Read(path string) ([]byte, error) { return ReadAtMost(path, MaxSize) }
+
+// ReadAtMost is like Read, with another limit than MaxSize.
+func ReadAtMost(path string, limit int64) ([]byte, error) {
+	data, err := readRaw(path, limit)
 	if err == nil {
-		data, err = Decode(data)
+		data, err = decode(data, limit)
 	}
 	if bad, ok := errors.AsType[*encodingError](err); ok {
 		return nil, fmt.Errorf("%s:%d: %s", path, bad.line, bad.cause)
@@ -42,13 +45,13 @@ func Read(path string) ([]byte, error) {
 	return data, nil
 }
 
-func readRaw(path string) ([]byte, error) {
+func readRaw(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	return readAtMost(file, MaxSize)
+	return readAtMost(file, limit)
 }
 
 func readAtMost(r io.Reader, limit int64) ([]byte, error) {
@@ -62,8 +65,10 @@ func readAtMost(r io.Reader, limit int64) ([]byte, error) {
 // Decode unpacks gzip and bzip2, converts UTF-16, UTF-32 and the encoding that
 // an XML declaration names, and turns CRLF and CR into LF. The declaration
 // stays, so give an xml.Decoder a CharsetReader that returns its input.
-func Decode(data []byte) ([]byte, error) {
-	data, err := unpack(data)
+func Decode(data []byte) ([]byte, error) { return decode(data, MaxSize) }
+
+func decode(data []byte, limit int64) ([]byte, error) {
+	data, err := unpack(data, limit)
 	if err != nil {
 		return nil, fmt.Errorf("unpacking: %w; check that the file is complete", err)
 	}
@@ -83,16 +88,16 @@ func Decode(data []byte) ([]byte, error) {
 	return data, nil
 }
 
-func unpack(data []byte) ([]byte, error) {
+func unpack(data []byte, limit int64) ([]byte, error) {
 	switch {
 	case bytes.HasPrefix(data, []byte("\x1f\x8b")):
 		r, err := gzip.NewReader(bytes.NewReader(data))
 		if err != nil {
 			return nil, err
 		}
-		return readAtMost(r, MaxSize)
+		return readAtMost(r, limit)
 	case bzip2Start.Match(data):
-		return readAtMost(bzip2.NewReader(bytes.NewReader(data)), MaxSize)
+		return readAtMost(bzip2.NewReader(bytes.NewReader(data)), limit)
 	}
 	return data, nil
 }

@@ -1,0 +1,241 @@
+package proxy
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/rtsp"
+)
+
+// pollPeerEvery is how often a peer is asked where its viewer is. If it dies,
+// what it has sent since is sent again, under the same sequence numbers.
+const pollPeerEvery = 200 * time.Millisecond
+
+// A directed viewer gets what a peer holds straight from that peer, under this
+// node's address. Where that cannot be done, it is a viewer like any other.
+type directed struct {
+	*viewer
+	shown atomic.Pointer[answer] // the last, while a peer has the viewer
+
+	mu      sync.Mutex
+	from    netip.Addr
+	outputs []output // nil for a viewer over TCP
+	remote  *rtsp.Remote
+	holder  string
+	stop    context.CancelFunc
+	last    answer
+	scale   float64
+	running bool
+	end     time.Time
+	orphan  bool // the peer has gone, and last says where to go on
+}
+
+func (d *directed) Setup(track int, t rtsp.Transport) (ssrc uint32, port int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.recall(); t.Stream != nil {
+		d.outputs = nil
+	} else {
+		if d.outputs == nil {
+			d.outputs = make([]output, len(d.tracks))
+		}
+		d.from, d.outputs[track] = t.From, output{t.RTP, t.RTCP, t.Bare}
+	}
+	return d.viewer.Setup(track, t)
+}
+
+func (d *directed) Seek(ctx context.Context, r *rtsp.Request) (rtsp.Cue, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.scale = r.Scale
+	if r.From.Anchor == rtsp.Here {
+		if d.remote != nil && d.call(call{Seek: &seekCall{Resume: true, Scale: r.Scale}}, resumeWait+peerTimeout) == nil {
+			return d.cue(time.Time{}), nil
+		}
+		if d.orphan {
+			return d.takeOver(ctx)
+		}
+		return d.viewer.Seek(ctx, r)
+	}
+
+	d.recall()
+	if cue, ok := d.delegate(ctx, r); ok {
+		return cue, nil
+	}
+	cue, err := d.viewer.Seek(ctx, r)
+	d.orphan = d.orphan && err != nil
+	return cue, err
+}
+
+// delegate hands the viewer to the peer that the policy would forward it to.
+func (d *directed) delegate(ctx context.Context, r *rtsp.Request) (rtsp.Cue, bool) {
+	ch, n := d.channel, d.channel.node
+	unlock := d.lock()
+	s, decision := ch.forwarding(r.From)
+	if decision.Peer == "" || d.outputs == nil {
+		unlock()
+		return rtsp.Cue{}, false
+	}
+	source := ch.peerSource(order{Verdict: decision, via: d.via}, time.Now())
+	unlock()
+
+	opening, cancel := context.WithTimeout(ctx, peerTimeout)
+	defer cancel()
+	remote, err := source.Remote(opening)
+	if err != nil {
+		return rtsp.Cue{}, false
+	}
+	d.viewer.Pause()
+	d.remote, d.holder = remote, decision.Peer
+	handles := d.out.Handles(func() {})
+	if d.orphan {
+		handles = d.last.Handles
+	}
+	d.last.Handles = handles
+	orphan := d.orphan
+	if d.call(call{
+		Take: &take{From: netip.AddrPortFrom(d.from, uint16(n.streamer.Port())), Outputs: d.outputs, Handles: handles},
+		Seek: &seekCall{Live: s.live, At: s.asked.Time(), Scale: r.Scale},
+	}, searchTimeout) != nil {
+		d.orphan = orphan
+		return rtsp.Cue{}, false
+	}
+
+	defer d.lock()()
+	if d.orphan = false; d.cursor != nil {
+		d.cursor.Close()
+		d.cursor, d.trick, d.position = nil, nil, cache.Position{}
+	}
+	watching, stop := context.WithCancel(n.ctx)
+	d.stop = stop
+	n.running.Go(func() { d.watch(watching) })
+	return d.cue(s.asked.Time()), true
+}
+
+func (d *directed) cue(asked time.Time) rtsp.Cue {
+	cue := rtsp.Cue{Asked: asked, At: d.last.At, Scale: d.last.Scale}
+	for _, first := range d.last.Firsts {
+		cue.Firsts = append(cue.Firsts, rtsp.First{Sequence: first.Sequence, Timestamp: first.Timestamp})
+	}
+	return cue
+}
+
+// call steers the peer. After a failure the viewer is an orphan.
+func (d *directed) call(c call, timeout time.Duration) error {
+	var a answer
+	text, err := json.Marshal(c)
+	if err == nil {
+		text, err = d.remote.Call(text, timeout)
+	}
+	if err == nil {
+		err = json.Unmarshal(text, &a)
+	}
+	if tracks := len(d.tracks); err == nil && (a.Lost || len(a.Handles) != tracks || c.Seek != nil && len(a.Firsts) != tracks) {
+		err = errors.New("it cannot go on with the viewer")
+	}
+	if err != nil {
+		d.release()
+		defer d.lock()()
+		d.channel.node.peerFailed(d.holder, err)
+		return err
+	}
+	d.last = a
+	d.shown.Store(&a)
+	return nil
+}
+
+// release ends the session at the peer, and takes the RTP streams back.
+func (d *directed) release() {
+	if d.stop != nil {
+		d.stop()
+	}
+	d.remote.Close()
+	d.out.Continue(d.last.Handles)
+	d.remote, d.orphan = nil, true
+	d.shown.Store(nil)
+}
+
+// recall stops the peer, and learns exactly where.
+func (d *directed) recall() {
+	if d.remote != nil && d.call(call{Pause: true}, peerTimeout) == nil {
+		d.release()
+	}
+}
+
+// watch follows the peer, and relays in its place when it fails.
+func (d *directed) watch(ctx context.Context) {
+	for ctx.Err() == nil {
+		select {
+		case <-time.After(pollPeerEvery):
+		case <-ctx.Done():
+		}
+		d.mu.Lock()
+		if ctx.Err() == nil && d.call(call{}, peerTimeout) != nil && d.running {
+			d.relay()
+		}
+		d.mu.Unlock()
+	}
+}
+
+func (d *directed) relay() {
+	if _, err := d.takeOver(d.channel.node.ctx); err != nil {
+		defer d.lock()()
+		d.lose()
+		return
+	}
+	d.viewer.Play(d.end)
+}
+
+// takeOver cues the viewer here, on the packet at which the peer was last seen.
+func (d *directed) takeOver(ctx context.Context) (rtsp.Cue, error) {
+	d.continues = true
+	cue, err := d.viewer.Seek(ctx, &rtsp.Request{From: rtsp.Position{Anchor: rtsp.Clock, Time: d.last.At}, Exact: true, Scale: d.scale})
+	d.orphan, d.continues = err != nil, false
+	return cue, err
+}
+
+func (d *directed) Play(until time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.running, d.end = true, until
+	switch {
+	case d.remote != nil && d.call(call{Play: &playCall{until}}, peerTimeout) == nil:
+	case d.orphan:
+		d.relay()
+	default:
+		d.viewer.Play(until)
+	}
+}
+
+func (d *directed) Pause() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.running = false; d.remote != nil {
+		_ = d.call(call{Pause: true}, peerTimeout) // a failure makes the next PLAY take over
+	}
+	d.viewer.Pause()
+}
+
+// Status does not take the lock, which a takeover may hold for seconds.
+func (d *directed) Status() rtsp.Status {
+	s := d.viewer.Status()
+	if a := d.shown.Load(); a != nil {
+		s.At, s.Oldest, s.Ended, s.Rewound = a.At, a.Oldest, a.Ended, a.Rewound
+	}
+	return s
+}
+
+func (d *directed) Close() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.remote != nil {
+		d.release()
+	}
+	d.viewer.Close()
+}
