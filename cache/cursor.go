@@ -226,14 +226,15 @@ func (c *Cursor) Position() Position {
 }
 
 // Jump gives up on the next packet, and moves c to the nearest random-access
-// point after it in any segment. It reports whether there was one.
-func (c *Cursor) Jump() bool {
+// point after it in any segment or, if that is earlier, after notLater. It
+// reports whether there was one.
+func (c *Cursor) Jump(notLater Instant) bool {
 	c.channel.mu.Lock()
 	defer c.channel.mu.Unlock()
 	var to *segment
 	var nearest access
 	for _, s := range c.channel.segments {
-		if i := s.accessAfter(cmp.Or(c.last.newest(), c.at)); i < len(s.access) && (to == nil || s.access[i].at() < nearest.at()) {
+		if i := s.accessAfter(min(cmp.Or(c.last.newest(), c.at), notLater)); i < len(s.access) && (to == nil || s.access[i].at() < nearest.at()) {
 			to, nearest = s, s.access[i]
 		}
 	}

@@ -95,7 +95,7 @@ func (m *model) Read(t *rapid.T) {
 
 func (m *model) Jump(t *rapid.T) {
 	r := pick(t, m.readers)
-	if !r.Position().Starved || !r.Jump() {
+	if !r.Position().Starved || !r.Jump(never) {
 		t.Skip()
 	}
 	if _, status := read(r.Cursor, 1); status != Jumped {
@@ -230,7 +230,7 @@ func follow(t *rapid.T, c *Cursor, burst, size int, done <-chan struct{}) {
 		case status == Jumped:
 			c.Peek(1)
 			next = -1
-		case status != Starved, c.Position().Segment == 0 && c.Jump():
+		case status != Starved, c.Position().Segment == 0 && c.Jump(never):
 		case finished:
 			return
 		default:

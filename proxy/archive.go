@@ -24,6 +24,10 @@ const (
 	statusWrongState, statusBadRange = 455, 457
 	// playseek is how origins that refuse Range: clock= mostly take a time.
 	playseek = "?playseek={start:YmdHMS}-{end:YmdHMS}"
+	// conclusionLife is how long a source that showed no archive is not asked again.
+	conclusionLife = 10 * time.Minute
+	// recent is a time that any archive would have. Its refusal says that there is none.
+	recent = 2 * time.Minute
 	// nearLive is how close to now a feed may start and still be the live stream.
 	nearLive = 3 * time.Second
 )
@@ -51,12 +55,12 @@ func (ch *channel) resetArchive() {
 }
 
 func (ch *channel) setArchive(a archive) {
-	ch.archive = a
+	ch.archive, ch.concluded = a, time.Now()
 	ch.store.SetRefetchable(a == archiveWorks)
 }
 
 // refusedPast interprets a failure to play from the past, and learns from it.
-func (ch *channel) refusedPast(err error) error {
+func (ch *channel) refusedPast(err error, behind time.Duration) error {
 	var refused *rtsp.Error
 	if errors.Is(err, errOtherTracks) {
 		return fmt.Errorf("%w: %w", errNoPast, err)
@@ -73,10 +77,29 @@ func (ch *channel) refusedPast(err error) error {
 		ch.setArchive(archiveUnknown)
 		return errAskAgain
 	}
-	if ch.archive == archiveUnknown && refused.Status != statusBadRange {
+	if ch.archive == archiveUnknown && refused.Status != statusBadRange && (behind < recent || refused.Status == statusWrongState) {
 		ch.setArchive(archiveNone)
 	}
 	return fmt.Errorf("%w: %w", errNoPast, err)
+}
+
+// ranDry notes where a feed fell silent or lost a long run. If a feed from the
+// archive does so where another has, the archive has the same hole.
+func (ch *channel) ranDry(f *feed) {
+	const remembered = 16
+	ch.refresh()
+	s, flowed := ch.segment(f.segment)
+	switch {
+	case !flowed:
+	case f.from != 0 && near(ch.stops, s.Head):
+		ch.holes = append(ch.holes[max(0, len(ch.holes)-remembered):], s.Head)
+	default:
+		ch.stops = append(ch.stops[max(0, len(ch.stops)-remembered):], s.Head)
+	}
+}
+
+func near(times []cache.Instant, t cache.Instant) bool {
+	return slices.ContainsFunc(times, func(other cache.Instant) bool { return other.Sub(t).Abs() < toldOverlap/2 })
 }
 
 // startOfPast returns the broadcast time at which a feed that was asked for the
@@ -90,6 +113,7 @@ func (ch *channel) startOfPast(asked cache.Instant, upstream *rtsp.Feed, now tim
 		if ch.archive == archiveWorks {
 			return asked, nil
 		}
+		ch.log.Info("the source does not confirm Range: clock=, so it is taken to have no archive; if it has one, set archive: clock")
 		ch.setArchive(archiveNone)
 		return 0, errNoPast
 	}

@@ -37,20 +37,23 @@ type channel struct {
 	way        rtsp.Source
 	originNote string
 
-	description rtsp.Description
-	described   time.Time
-	describing  *describing
-	archive     archive
-	template    string        // of the URL for the past, if it is not asked for by Range
-	told        bool          // whether the source says what time its packets have
-	skew        time.Duration // of the source's clock from ours, if that is large
-	preroll     time.Duration // how much earlier to ask a source that starts between key frames
-	rate        int64
+	description  rtsp.Description
+	described    time.Time
+	describing   *describing
+	archive      archive
+	concluded    time.Time       // when that was found out
+	stops, holes []cache.Instant // where feeds have lately run dry once, and twice
+	template     string          // of the URL for the past, if it is not asked for by Range
+	told         bool            // whether the source says what time its packets have
+	skew         time.Duration   // of the source's clock from ours, if that is large
+	preroll      time.Duration   // how much earlier to ask a source that starts between key frames
+	rate         int64
 
 	segments []cache.Segment // as last seen
 	orders   map[cache.SegmentID]verdict.Order
 	feeds    []*feed
 	live     *feed // the one at the live edge, if any
+	wasLive  bool  // there has been one since it last had no viewer
 	viewers  map[*viewer]struct{}
 	used     time.Time // when it last had a request or a viewer
 
@@ -116,13 +119,17 @@ func (ch *channel) tend(now time.Time) {
 			continue
 		}
 		v.position = v.cursor.Position()
-		if f := ch.feedOf(v.position.Segment); f != nil {
+		if f := ch.feedOf(v.position.Segment); f != nil && !v.out.Ended() {
 			f.wanted = now
 		}
 		if v.playing {
 			v.supply(now)
 		}
-		needLive = needLive || v.handover.hopeless || ch.archive != archiveWorks && (ch.live != nil || !v.playing && len(ch.feeds) == 0)
+		needLive = needLive || v.handover.hopeless || ch.archive != archiveWorks && ch.wasLive
+	}
+	ch.wasLive = ch.live != nil || ch.wasLive && len(ch.viewers) > 0
+	if ch.archive == archiveNone && ch.config.Archive == "auto" && now.Sub(ch.concluded) > conclusionLife {
+		ch.resetArchive()
 	}
 	if needLive {
 		ch.holdLive(now)
@@ -164,8 +171,8 @@ func (ch *channel) merged(m cache.Merge) {
 
 	wasLive := false
 	for _, f := range slices.Clone(ch.feeds) {
-		if f.segment == m.From {
-			f.segment = m.Into
+		if f.segment == m.From || f.segment == m.Into {
+			f.segment, f.merged = m.Into, true
 		}
 		if _, open := f.writer.Segment(); !open && f.segment == m.Into {
 			wasLive = wasLive || f == ch.live
@@ -191,4 +198,13 @@ func (ch *channel) failed(err error, now time.Time) {
 // forgettable reports whether a channel under the origin has gone out of use.
 func (ch *channel) forgettable(now time.Time) bool {
 	return !ch.listed && len(ch.feeds)+len(ch.viewers)+len(ch.segments) == 0 && now.Sub(ch.used) > describedFor
+}
+
+func (ch *channel) watched(id cache.SegmentID) bool {
+	for v := range ch.viewers {
+		if v.position.Segment == id {
+			return true
+		}
+	}
+	return false
 }

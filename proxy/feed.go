@@ -51,6 +51,7 @@ type feed struct {
 	start   cache.Instant // as the source gave it
 	wanted  time.Time     // when someone last needed it
 	needed  time.Time     // when a handover last waited for it
+	merged  bool          // its segment has more than it has fetched
 	waiters int           // searches that wait for it
 
 	flowing chan struct{} // closed at its first packet
@@ -136,7 +137,7 @@ func (f *feed) run(ctx context.Context, source rtsp.Source, from time.Time, pati
 		err = f.begin(upstream, time.Now())
 	}
 	if err != nil && f.from != 0 && f.Peer == "" {
-		err = f.channel.refusedPast(err)
+		err = f.channel.refusedPast(err, f.lag())
 	}
 	ingest := f.ingest
 	n.mu.Unlock()
@@ -233,9 +234,12 @@ func (f *feed) stop(reason error) {
 	}
 	if f.Peer != "" {
 		ch.node.peerFailed(f.Peer, reason)
-	} else {
-		ch.failed(reason, time.Now())
+		return
 	}
+	if errors.Is(reason, errSilent) || errors.Is(reason, errLongLoss) {
+		ch.ranDry(f)
+	}
+	ch.failed(reason, time.Now())
 }
 
 func happened(event <-chan struct{}) bool {

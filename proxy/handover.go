@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
@@ -37,7 +38,9 @@ type handover struct {
 	feed     *feed
 	avoid    []string
 	wide     bool
-	hopeless bool // no source has the packet
+	failures int           // of feeds from the source
+	skip     time.Duration // how far past a hole in the archive it has last been asked
+	hopeless bool          // no source has the packet
 }
 
 // supply makes sure that a playing viewer has packets coming.
@@ -52,8 +55,16 @@ func (v *viewer) supply(now time.Time) {
 		h.since = now
 		ch.node.counts.handovers.Add(1)
 	}
+	if held && near(ch.holes, s.Head) && !h.hopeless {
+		v.skipHole(s.Head, now)
+		return
+	}
 	if h.feed != nil {
 		h.judge(ch, at.Overlap)
+	}
+	// A source that serves live while it fails the past has no past.
+	if h.failures > 1 && ch.archive != archiveWorks && ch.live != nil && happened(ch.live.ready) {
+		h.hopeless = true
 	}
 	if h.feed == nil && !h.hopeless {
 		v.seekSource(now)
@@ -92,6 +103,8 @@ func (h *handover) judge(ch *channel, need cache.Instant) {
 		h.hopeless = true
 	case missed:
 		h.wide = true
+	default:
+		h.failures++
 	}
 }
 
@@ -99,7 +112,8 @@ func (h *handover) judge(ch *channel, need cache.Instant) {
 func (ch *channel) hasMissed(f *feed, need cache.Instant, overlap time.Duration) bool {
 	s, flowing := ch.segment(f.segment)
 	// Feeds may disagree on the time by up to the overlap.
-	return flowing && (s.Tail > need.Add(nearLive) || s.Head > max(need, s.Tail).Add(overlap+sameMoment))
+	return flowing && (s.Tail > need.Add(nearLive) || s.Head > max(need, s.Tail).Add(overlap+sameMoment) ||
+		s.Head < need.Add(-2*longestGOP))
 }
 
 // seekSource joins a feed that is on its way to the splice, or opens one.
@@ -130,12 +144,41 @@ func (v *viewer) seekSource(now time.Time) {
 	}
 }
 
+// skipHole takes a viewer over a stretch that the archive lacks: to what is held
+// just after it, or to a feed that is asked ever further on.
+func (v *viewer) skipHole(hole cache.Instant, now time.Time) {
+	ch, h := v.channel, &v.handover
+	beyond := slices.ContainsFunc(ch.segments, func(s cache.Segment) bool {
+		return s.First > hole && s.First.Sub(hole) < h.skip+longestGOP
+	})
+	switch {
+	case beyond && v.position.Starved:
+		v.jump()
+	case h.skip > 0 && h.feed != nil && h.feed.err == nil:
+		h.feed.wanted, h.feed.needed = now, now
+	case !beyond:
+		h.skip = max(2*h.skip, runway)
+		if from := hole.Add(h.skip); from < ch.edge(now) {
+			h.feed = ch.open(order{Verdict: verdict.Verdict{Action: verdict.Pass, Reason: "past a hole"}, from: from, via: v.via}, now)
+		} else {
+			h.hopeless = true
+		}
+	}
+}
+
 // jump moves a viewer whose next packet is lost for good. Another proxy is
 // disconnected instead: it would store what follows under the wrong time.
 func (v *viewer) jump() {
+	// A source may come back with its clock set back, and nothing later will air.
+	notLater := newest
+	if f := v.channel.live; f != nil {
+		if live, ok := v.channel.segment(f.segment); ok && live.Latest != 0 && v.position.At.Sub(live.Head) > nearLive {
+			notLater = live.Latest - 1
+		}
+	}
 	if len(v.via) > 0 {
 		v.lose()
-	} else if v.cursor.Jump() {
+	} else if v.cursor.Jump(notLater) {
 		v.channel.node.counts.jumps.Add(1)
 		v.handover = handover{}
 	}

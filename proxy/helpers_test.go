@@ -101,9 +101,9 @@ func wantResume(t *testing.T, f *rtsptest.Follower) {
 }
 
 // wantNumbered reads so many packets of a rtsptest.Source without a break.
-func wantNumbered(t *testing.T, v *rtsptest.Viewer, count int) (last rtsptest.Packet) {
+func wantNumbered(t *testing.T, v *rtsptest.Viewer, count int) {
 	t.Helper()
-	last = v.Next()
+	last := v.Next()
 	for range count {
 		p := v.Next()
 		if rtsptest.Number(p) != rtsptest.Number(last)+1 || p.SequenceNumber != last.SequenceNumber+1 || p.SSRC != last.SSRC {
@@ -111,5 +111,4 @@ func wantNumbered(t *testing.T, v *rtsptest.Viewer, count int) (last rtsptest.Pa
 		}
 		last = p
 	}
-	return last
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
@@ -20,7 +21,7 @@ const (
 	// sameMoment is how far apart two requests may be and still share a feed.
 	sameMoment = 500 * time.Millisecond
 	// searchTimeout allows for a source's answer and then a wait for a key frame.
-	searchTimeout = sourceTimeout + longestGOP + time.Second
+	searchTimeout = sourceTimeout + 2*longestGOP
 	// maxSteps bounds the sources that one search tries.
 	maxSteps = 12
 	newest   = cache.Instant(math.MaxInt64)
@@ -37,10 +38,11 @@ type search struct {
 	live  bool
 
 	feed    *feed    // the one last waited for
+	tooLate *feed    // one whose first key frame is after the position
 	decided bool     // the policy has counted the request
 	avoid   []string // peers that have failed it
 	refused bool     // the source does not have the position
-	earlier bool     // it has been asked for again, from further back
+	clamped bool     // it has been moved to where the archive starts
 }
 
 // resolve turns a position into a broadcast time.
@@ -169,7 +171,7 @@ func (s *search) held(now time.Time) (cache.SegmentID, *feed) {
 		begins := f.from.Add(-overlapSlack(s.exact))
 		whole := !flowing || g.Tail <= f.start.Add(sameMoment) && (!s.exact || g.Tail <= s.at.Add(overlapSlack(true)))
 		reach := f.from.Add(now.Sub(f.opened) + ch.preroll + sameMoment)
-		if f.from != 0 && begins <= s.at && s.at <= max(reach, g.First) && (whole || s.at >= g.Head) {
+		if f.from != 0 && f != s.tooLate && begins <= s.at && s.at <= max(reach, g.First) && (whole || s.at >= g.Head) {
 			return f.segment, f
 		}
 	}
@@ -206,13 +208,14 @@ func (s *search) arrive() *cache.Cursor {
 	case s.live, s.first(g) <= s.at:
 	case g.Tail > s.at.Add(sameMoment): // the source has clamped the position
 		return s.nearest(time.Now())
-	case !s.earlier && !s.exact && f.Peer == "" && g.First.Sub(g.Tail) > rounding:
+	case ch.preroll < longestGOP && !s.exact && f.Peer == "" && g.First.Sub(g.Tail) > rounding:
 		// It starts between key frames. Ask early enough to get the one before.
-		s.earlier = true
-		ch.preroll = min(max(2*ch.preroll, 2*time.Second, g.First.Sub(g.Tail)), longestGOP)
-		f.stop(errUnwatched)
-		ch.store.Drop(g.ID)
-		ch.refresh()
+		ch.preroll = min(max(2*s.asked.Sub(f.from), ch.preroll, time.Second, g.First.Sub(g.Tail)), longestGOP)
+		if s.tooLate = f; !f.merged && f.waiters == 0 && !ch.watched(g.ID) {
+			f.stop(errUnwatched)
+			ch.store.Drop(g.ID)
+			ch.refresh()
+		}
 		return nil
 	}
 	return s.seek(g.ID)
@@ -243,12 +246,22 @@ func (s *search) wait(ctx context.Context, deadline time.Time) error {
 		usable = nil
 		deadline = time.Now().Add(sameMoment)
 	}
+	var early time.Duration
+	if !s.live && !s.exact && s.viewer.channel.preroll > 0 {
+		early = s.viewer.channel.preroll + sameMoment
+	}
+	store := s.viewer.channel.store
 	f.waiters++
 	mu.Unlock()
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	select {
 	case <-usable:
+		// Its first key frame need not be the last before the position.
+		await(ctx, early, func() bool {
+			id, open := f.writer.Segment()
+			return !open || slices.ContainsFunc(store.Segments(), func(g cache.Segment) bool { return g.ID == id && g.Head >= s.asked })
+		})
 	case <-f.done:
 	case <-ctx.Done():
 	}
@@ -276,8 +289,8 @@ func (s *search) clamp() {
 	ch := s.viewer.channel
 	// The start of a sliding archive has moved on since it was described.
 	since := ch.description.Since.Add(time.Since(ch.described) + nearLive)
-	if s.refused = s.earlier || ch.description.Since.IsZero() || !since.After(s.at.Time()); !s.refused {
-		s.earlier, s.asked = true, cache.InstantOf(since)
+	if s.refused = s.clamped || ch.description.Since.IsZero() || !since.After(s.at.Time()); !s.refused {
+		s.clamped, s.asked = true, cache.InstantOf(since)
 		s.at = s.asked
 	}
 }

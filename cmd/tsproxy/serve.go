@@ -48,4 +48,3 @@ func newLogger(to io.Writer, verbose bool) *slog.Logger {
 	}
 	return slog.New(slog.NewTextHandler(to, &slog.HandlerOptions{Level: level}))
 }
-

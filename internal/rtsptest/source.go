@@ -20,7 +20,7 @@ import (
 // Step is the time between a Source's packets.
 const Step = 10 * time.Millisecond
 
-// A Source is a live-only origin that can be made to misbehave. Set its fields,
+// A Source is an origin that can be made to misbehave. Set its fields,
 // then call Start.
 type Source struct {
 	// SDP defaults to one track of a format that is not looked into.
@@ -30,6 +30,9 @@ type Source struct {
 	Intercept func(Message) string
 	// Emit returns what to send at step n. The default is Numbered(n).
 	Emit func(n int) []Emission
+
+	// Archive makes it serve the past hour by Range: clock=, from the very step asked for.
+	Archive bool
 
 	address string
 	began   time.Time
@@ -73,6 +76,9 @@ func (s *Source) Start(t testing.TB) *Source {
 		t.Fatal(err)
 	}
 	s.address, s.began = listener.Addr().String(), time.Now()
+	if s.Archive {
+		s.began = s.began.Add(-time.Hour).Truncate(time.Minute)
+	}
 	var accepting, serving sync.WaitGroup
 	accepting.Go(func() {
 		for {
@@ -97,6 +103,12 @@ func (s *Source) Start(t testing.TB) *Source {
 
 // URL returns an address at the source. Every path plays the same.
 func (s *Source) URL() string { return "rtsp://" + s.address + "/live" }
+
+// Now returns the step that is live.
+func (s *Source) Now() int { return int(time.Since(s.began) / Step) }
+
+// Time returns when a step airs.
+func (s *Source) Time(n int) time.Time { return s.began.Add(time.Duration(n) * Step) }
 
 // Requests returns those so far that have the given method.
 func (s *Source) Requests(method string) []Message {
@@ -145,23 +157,30 @@ func (s *Source) serve(conn net.Conn) {
 			}
 			reply = cmp.Or(reply, "200 OK\r\nSession: 1\r\nTransport: "+m.Get("Transport"))
 		}
+		first := s.Now()
+		if m.Method == "PLAY" && s.Archive {
+			if at, err := time.Parse("clock=20060102T150405Z-", m.Get("Range")); err == nil {
+				first = min(first, int(at.Sub(s.began)/Step))
+			}
+			reply = cmp.Or(reply, "200 OK\r\n"+Clock(s.Time(first)))
+		}
 		reply = cmp.Or(reply, "200 OK")
 		fmt.Fprintf(conn, "RTSP/1.0 %s\r\nCSeq: %s\r\nContent-Length: %d\r\n\r\n%s", reply, m.Get("CSeq"), len(body), body)
 		if m.Method == "PLAY" && strings.HasPrefix(reply, "200") {
-			playing.Go(func() { s.play(conn, ports, done) })
+			playing.Go(func() { s.play(conn, ports, first, done) })
 		}
 	}
 }
 
-func (s *Source) play(conn net.Conn, ports []int, done <-chan struct{}) {
+func (s *Source) play(conn net.Conn, ports []int, first int, done <-chan struct{}) {
 	socket, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
 		return
 	}
 	defer socket.Close()
-	for n := int(time.Since(s.began) / Step); ; n++ {
+	for n, behind := first, time.Since(s.Time(first)); ; n++ {
 		select {
-		case <-time.After(time.Until(s.began.Add(time.Duration(n) * Step))):
+		case <-time.After(time.Until(s.Time(n).Add(behind))):
 		case <-done:
 			return
 		}

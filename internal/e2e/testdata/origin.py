@@ -9,8 +9,8 @@ from gi.repository import GLib, Gst, GstRtspServer
 
 Gst.init(None)
 server = GstRtspServer.RTSPServer(address=sys.argv[1], service="554")
-LIVE = ("videotestsrc is-live=true ! video/x-raw,format=I420,width=160,height=96,framerate=25/1 ! avenc_mpeg2video gop-size=12"
-        " ! mpegvideoparse ! mpegtsmux alignment=7 ! rtpmp2tpay name=pay0")
+LIVE = ("videotestsrc is-live=true ! video/x-raw,format=I420,width=160,height=96,framerate=25/1 ! openh264enc gop-size=12"
+        " ! h264parse config-interval=-1 ! mpegtsmux alignment=7 ! rtpmp2tpay name=pay0")
 FILM = f"filesrc location={sys.argv[2]} ! qtdemux ! h264parse ! rtph264pay name=pay0 pt=96"
 
 auth = GstRtspServer.RTSPAuth()
