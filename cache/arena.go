@@ -49,6 +49,7 @@ func newArena(chunks int64) (*arena, error) {
 	if err != nil {
 		return nil, err
 	}
+	preferHugePages(mem)
 	return &arena{mem: mem, chunks: make([]chunk, chunks), free: make([]*chunk, 0, chunks)}, nil
 }
 

@@ -169,6 +169,7 @@ func (n *Node) wake() {
 }
 
 func (n *Node) tend() {
+	time.Sleep(sock.UntilBeat(tendEvery))
 	ticker := time.NewTicker(tendEvery)
 	defer ticker.Stop()
 	for {

@@ -8,6 +8,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/url"
 	"strconv"
@@ -34,7 +35,8 @@ type client struct {
 	url    string // without credentials
 	user   *url.Userinfo
 	conn   net.Conn
-	reader *bufio.Reader
+	input  input
+	reader *bufio.Reader // of input
 	early  []frame
 
 	mu      sync.Mutex // guards writing, and the fields below
@@ -43,6 +45,9 @@ type client struct {
 	timeout time.Duration
 	auth    *auth.Sender
 }
+
+// An input is a reader whose source can be changed under a buffer.
+type input struct{ io.Reader }
 
 type frame struct {
 	channel uint8
@@ -68,10 +73,9 @@ func dial(ctx context.Context, s Source, u *url.URL) (*client, error) {
 	}
 	bare := *u
 	bare.User = nil
-	return &client{
-		source: s, url: bare.String(), user: u.User, conn: conn,
-		reader: bufio.NewReaderSize(conn, maxFrame), timeout: defaultTimeout,
-	}, nil
+	c := &client{source: s, url: bare.String(), user: u.User, conn: conn, input: input{conn}, timeout: defaultTimeout}
+	c.reader = bufio.NewReaderSize(&c.input, maxFrame)
+	return c, nil
 }
 
 func (c *client) close() { c.conn.Close() }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/pion/rtcp"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
 // A Packet is an RTP packet of a feed. Its payload is valid during the call only.
@@ -71,7 +73,13 @@ func (f *Feed) readConnection(plain *atomic.Bool) error {
 		}
 	}
 	f.client.early = nil
-	for {
+	// Where the source has said the time, that of a packet's arrival is of no
+	// account. The start is read at once, since a viewer waits for it.
+	const gatherAfter, gatherEvery = time.Second, 20 * time.Millisecond
+	for began, eager := time.Now(), !f.Start.IsZero(); ; {
+		if eager && time.Since(began) > gatherAfter {
+			f.client.input.Reader, eager = sock.Gather(f.client.conn, gatherEvery), false
+		}
 		frame, reply, err := f.client.next()
 		switch {
 		case err != nil:

@@ -2,7 +2,10 @@ package streamer
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
 const (
@@ -27,6 +30,8 @@ type sender struct {
 	wheel [slotsPerBurst][]entry
 	spare []entry
 	wake  chan struct{}
+	load  atomic.Int32  // entries on the wheel, or about to be
+	turn  atomic.Uint32 // the slot of the last
 
 	mu       sync.Mutex
 	arrivals [slotsPerBurst][]entry
@@ -37,6 +42,7 @@ func newSender(s *Streamer) *sender {
 }
 
 func (s *sender) add(e entry, slot int) {
+	s.load.Add(1)
 	s.mu.Lock()
 	s.arrivals[slot] = append(s.arrivals[slot], e)
 	s.mu.Unlock()
@@ -51,7 +57,7 @@ func (s *sender) run(done <-chan struct{}) {
 	defer timer.Stop()
 	// Viewers are paced by when a tick was due, not by when it came, so that a
 	// late wake-up does not make one burst long and the next short.
-	due := time.Now()
+	due := time.Now().Add(sock.UntilBeat(tick))
 	for slot := 0; ; slot = (slot + 1) % slotsPerBurst {
 		if !s.admit() {
 			select {
@@ -62,7 +68,7 @@ func (s *sender) run(done <-chan struct{}) {
 			}
 		}
 		if due = due.Add(tick); time.Since(due) > burst {
-			due = time.Now()
+			due = time.Now().Add(sock.UntilBeat(tick))
 		}
 		timer.Reset(time.Until(due))
 		select {
@@ -95,6 +101,8 @@ func (s *sender) serve(slot int, now time.Time) {
 		if ticks := s.out.visit(e, now); ticks > 0 {
 			next := (slot + ticks) % slotsPerBurst
 			s.wheel[next] = append(s.wheel[next], e)
+		} else {
+			s.load.Add(-1)
 		}
 	}
 	if s.out.flush(); time.Since(now) > burst {

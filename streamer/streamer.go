@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"net/netip"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -20,8 +21,7 @@ import (
 type Streamer struct {
 	rtp, rtcp port
 	senders   []*sender
-	turn      atomic.Uint32 // spreads viewers over senders and slots
-	outboxes  sync.Pool     // for the first burst, which does not wait for a sender
+	outboxes  sync.Pool // for the first burst, which does not wait for a sender
 
 	packets, bytes, refused, late atomic.Int64
 
@@ -79,8 +79,11 @@ func (s *Streamer) Close() {
 	s.running.Wait()
 }
 
-// schedule puts a viewer on a wheel, so that all slots fill evenly.
+// schedule puts a viewer on a wheel, in a slot drawn so that all fill evenly. A
+// sender is left asleep until the others have their share: waking costs CPU.
 func (s *Streamer) schedule(e entry) {
-	turn := int(s.turn.Add(1) % uint32(len(s.senders)*slotsPerBurst))
-	s.senders[turn%len(s.senders)].add(e, turn/len(s.senders))
+	const share = 500 // viewers, a fifth of a core or so
+	load := func(sender *sender) int32 { return max(sender.load.Load(), share-1) }
+	least := slices.MinFunc(s.senders, func(a, b *sender) int { return cmp.Compare(load(a), load(b)) })
+	least.add(e, int(least.turn.Add(1)%slotsPerBurst))
 }
