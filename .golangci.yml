@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [players, netns]
+  build-tags: [players, netns, browser, packaging, soak]
 linters:
   default: standard
   enable:

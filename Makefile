@@ -9,8 +9,10 @@ root = @[ "$$(id -u)" = 0 ] || { echo "$@ needs root" >&2; exit 1; }
 
 GSTREAMER := gstreamer1.0-tools gstreamer1.0-plugins-good gstreamer1.0-plugins-bad gstreamer1.0-libav \
 	python3-gi gir1.2-gstreamer-1.0 gir1.2-gst-rtsp-server-1.0
+python = @/usr/bin/python3 -c 'import gi; gi.require_version("GstRtspServer", "1.0")' 2>/dev/null || \
+	{ echo "$@ needs GStreamer for Python; on Debian, install $(GSTREAMER)" >&2; exit 1; }
 
-.PHONY: build demo install test test-players test-net lint clean
+.PHONY: build demo install dist test test-players test-net test-browser test-packaging soak bench lint clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o $(BINARY) ./cmd/tsproxy
@@ -22,21 +24,40 @@ install: build
 	install -d $(DESTDIR)$(PREFIX)/bin
 	install -m 755 $(BINARY) $(DESTDIR)$(PREFIX)/bin/tsproxy
 
+dist:
+	$(call need,dpkg-deb,dpkg)
+	packaging/dist.sh
+
 # One package at a time: some tests play media in real time, and others fill the cores.
 test:
 	$(GOTEST) -p 1 ./...
 
 test-players:
 	$(call need,ffmpeg mpv gst-launch-1.0,ffmpeg mpv $(GSTREAMER))
-	@/usr/bin/python3 -c 'import gi; gi.require_version("GstRtspServer", "1.0")' 2>/dev/null || \
-		{ echo "$@ needs GStreamer for Python; on Debian, install $(GSTREAMER)" >&2; exit 1; }
+	$(python)
 	$(GOTEST) -p 1 -tags players ./internal/origin
 	$(GOTEST) -tags players -run '^TestPlayers' ./internal/e2e
 
 test-net:
 	$(root)
 	$(call need,ip nft unshare nsenter ffmpeg,iproute2 nftables util-linux ffmpeg)
+	$(python)
 	$(GOTEST) -tags netns -run '^TestNet' ./internal/e2e
+
+test-browser:
+	$(call need,chromium promtool,chromium prometheus)
+	$(GOTEST) -tags browser ./internal/admin
+
+test-packaging:
+	$(call need,dpkg-deb git,dpkg git)
+	$(GOTEST) -tags packaging ./packaging
+
+soak:
+	$(GOTEST) -tags soak -count 1 -timeout 20m -v -run '^TestSoak$$' ./internal/e2e
+
+# make bench MEDIAMTX=path measures that executable too.
+bench: build
+	$(BINARY) bench suite $(if $(MEDIAMTX),--mediamtx $(MEDIAMTX))
 
 lint:
 	$(call need,golangci-lint,golangci-lint v2.15.0 with go install)

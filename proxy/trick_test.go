@@ -69,7 +69,7 @@ func (d *decoder) play(headers ...string) rtsptest.Message {
 	return reply
 }
 
-// until reads until media is as it aired again, and returns when that aired and
+// untilNormal reads until media is as it aired again, and returns when that aired and
 // how long it took by the RTP clock.
 func (d *decoder) untilNormal() (aired time.Time, took time.Duration) {
 	d.t.Helper()

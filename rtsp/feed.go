@@ -55,7 +55,8 @@ func (f *Feed) start(from time.Time, exact bool) error {
 	}
 	f.Description, f.control = description, controlURL(base, description.control)
 	candidates := slices.DeleteFunc(slices.Clone(upstreamProfiles), func(profile string) bool {
-		return f.client.source.Transport == map[bool]string{true: "udp", false: "tcp"}[profiles[profile].interleaved]
+		wanted := f.client.source.Transport
+		return wanted != "" && (wanted == "tcp") != profiles[profile].interleaved
 	})
 	for i, t := range description.Tracks {
 		if candidates, err = f.setup(i, controlURL(base, t.control), candidates); err != nil {

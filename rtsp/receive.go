@@ -57,7 +57,11 @@ func (f *Feed) Run(ctx context.Context, r Receiver) error {
 		select {
 		case <-keepAlive:
 			f.probe()
-			_ = f.client.send(map[bool]string{false: "GET_PARAMETER", true: "OPTIONS"}[plain.Load()], f.control)
+			method := "GET_PARAMETER"
+			if plain.Load() {
+				method = "OPTIONS"
+			}
+			_ = f.client.send(method, f.control) // the reader sees a failure
 		case <-ctx.Done():
 		}
 	}

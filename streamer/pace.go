@@ -67,7 +67,7 @@ func (v *Viewer) pump(o *outbox, now time.Time) (ticks int) {
 	if !now.Before(v.pace.nextReport) {
 		v.report(o, now, false)
 	}
-	playhead := v.pace.at.Add(now.Sub(v.pace.wall))
+	playhead := v.pace.at.Add(max(now.Sub(v.pace.wall), 0)) // a tick may be older than the viewer
 	packets, status := v.cursor.Read(o.packets, &o.hold, playhead.Add(burst), burst)
 	for i := range packets {
 		if t := &v.tracks[packets[i].Track]; t.ssrc != 0 {

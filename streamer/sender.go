@@ -1,6 +1,7 @@
 package streamer
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,27 +25,26 @@ type entry struct {
 	run    uint64
 }
 
-// A sender turns one timing wheel.
+// A sender turns one timing wheel. It sleeps through empty slots.
 type sender struct {
 	out   *outbox
 	wheel [slotsPerBurst][]entry
 	spare []entry
 	wake  chan struct{}
-	load  atomic.Int32  // entries on the wheel, or about to be
-	turn  atomic.Uint32 // the slot of the last
+	load  atomic.Int32 // entries on the wheel, or about to be
 
 	mu       sync.Mutex
-	arrivals [slotsPerBurst][]entry
+	arrivals []entry
 }
 
 func newSender(s *Streamer) *sender {
 	return &sender{out: newOutbox(s), wake: make(chan struct{}, 1)}
 }
 
-func (s *sender) add(e entry, slot int) {
+func (s *sender) add(e entry) {
 	s.load.Add(1)
 	s.mu.Lock()
-	s.arrivals[slot] = append(s.arrivals[slot], e)
+	s.arrivals = append(s.arrivals, e)
 	s.mu.Unlock()
 	select {
 	case s.wake <- struct{}{}:
@@ -57,40 +57,43 @@ func (s *sender) run(done <-chan struct{}) {
 	defer timer.Stop()
 	// Viewers are paced by when a tick was due, not by when it came, so that a
 	// late wake-up does not make one burst long and the next short.
-	due := time.Now().Add(sock.UntilBeat(tick))
-	for slot := 0; ; slot = (slot + 1) % slotsPerBurst {
-		if !s.admit() {
-			select {
-			case <-s.wake:
-				s.admit()
-			case <-done:
-				return
-			}
+	zero := time.Now().Add(sock.UntilBeat(burst) - burst)
+	var next int64 // the first tick that has not been served
+	for {
+		next = max(next, int64(time.Since(zero)/tick)-slotsPerBurst+1)
+		turn := next
+		for turn < next+slotsPerBurst && len(s.wheel[turn%slotsPerBurst]) == 0 {
+			turn++
 		}
-		if due = due.Add(tick); time.Since(due) > burst {
-			due = time.Now().Add(sock.UntilBeat(tick))
+		due := zero.Add(time.Duration(turn) * tick)
+		if timer.Reset(time.Until(due)); turn == next+slotsPerBurst {
+			timer.Stop()
 		}
-		timer.Reset(time.Until(due))
 		select {
 		case <-timer.C:
-			s.serve(slot, due)
+			s.serve(int(turn%slotsPerBurst), due)
+			next = turn + 1
+		case <-s.wake:
+			s.admit()
 		case <-done:
 			return
 		}
 	}
 }
 
-// admit moves new viewers onto the wheel, and reports whether any is on it.
-func (s *sender) admit() (busy bool) {
+// admit spreads new viewers over the wheel. It fills a slot before it uses the
+// next, opposite ones first, since each slot in use costs a wake-up.
+func (s *sender) admit() {
+	const share = 200 // viewers: about 2 ms of sending
+	load := func(slot int) int { return max(len(s.wheel[slot]), share-1) }
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for slot, arrivals := range s.arrivals {
-		s.wheel[slot] = append(s.wheel[slot], arrivals...)
-		clear(arrivals)
-		s.arrivals[slot] = arrivals[:0]
-		busy = busy || len(s.wheel[slot]) > 0
+	for _, e := range s.arrivals {
+		slot := slices.MinFunc([]int{0, 2, 1, 3}, func(a, b int) int { return load(a) - load(b) })
+		s.wheel[slot] = append(s.wheel[slot], e)
 	}
-	return busy
+	clear(s.arrivals)
+	s.arrivals = s.arrivals[:0]
 }
 
 // serve visits the viewers of one slot, and puts each in the slot of its next visit.

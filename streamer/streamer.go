@@ -79,11 +79,11 @@ func (s *Streamer) Close() {
 	s.running.Wait()
 }
 
-// schedule puts a viewer on a wheel, in a slot drawn so that all fill evenly. A
-// sender is left asleep until the others have their share: waking costs CPU.
+// schedule puts a viewer on a wheel. A sender is left asleep until the others
+// have their share: waking costs CPU.
 func (s *Streamer) schedule(e entry) {
 	const share = 500 // viewers, a fifth of a core or so
 	load := func(sender *sender) int32 { return max(sender.load.Load(), share-1) }
 	least := slices.MinFunc(s.senders, func(a, b *sender) int { return cmp.Compare(load(a), load(b)) })
-	least.add(e, int(least.turn.Add(1)%slotsPerBurst))
+	least.add(e)
 }

@@ -125,12 +125,12 @@ type Handle struct {
 	Timestamp uint32 `json:"timestamp"`
 }
 
-// Handles returns where each track stands before the cursor's next packet. It
-// calls also while nothing can be sent.
-func (v *Viewer) Handles(also func()) []Handle {
+// Handles returns where each track stands before the cursor's next packet.
+// Nothing is sent during meanwhile, which can so read the cursor's position to match.
+func (v *Viewer) Handles(meanwhile func()) []Handle {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	also()
+	meanwhile()
 	presented := v.pace.presented
 	if v.cursor != nil {
 		if next := v.cursor.Peek(1); len(next) > 0 {

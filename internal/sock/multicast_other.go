@@ -9,7 +9,11 @@ import (
 
 // Windows gives a socket only the groups that it has joined itself.
 func bindGroup(group netip.AddrPort) (*net.UDPConn, error) {
-	conn, err := net.ListenPacket(map[bool]string{true: "udp4", false: "udp6"}[group.Addr().Is4()], group.String())
+	network := "udp6"
+	if group.Addr().Is4() {
+		network = "udp4"
+	}
+	conn, err := net.ListenPacket(network, group.String())
 	if err != nil {
 		return nil, err
 	}

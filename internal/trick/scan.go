@@ -60,13 +60,14 @@ func (s *scan) more() ([]cache.Packet, cache.Status) {
 	}
 	if len(out) == 0 {
 		s.now = s.now.Add(look)
-		return []cache.Packet{{At: s.now, Timestamp: s.now.Ticks(s.format.ClockRates[s.format.Primary]), Track: uint8(s.format.Primary)}}, cache.Ahead
+		return []cache.Packet{{At: s.now, Timestamp: s.ticks(), Track: uint8(s.format.Primary)}}, cache.Ahead
 	}
-	stamp := s.now.Ticks(s.format.ClockRates[s.format.Primary])
+	stamp := s.ticks()
 	for i := range out {
-		if out[i].At, out[i].Timestamp = s.now, stamp; s.format.TS {
-			out[i].Timestamp = s.now.Ticks(s.format.ClockRates[s.format.Primary])
+		if s.format.TS { // whose timestamps say when it is sent, not which frame it is
+			stamp = s.ticks()
 		}
+		out[i].At, out[i].Timestamp = s.now, stamp
 		s.now = s.now.Add(s.cost(len(out[i].Payload)))
 	}
 	if frame == nil {
@@ -74,6 +75,8 @@ func (s *scan) more() ([]cache.Packet, cache.Status) {
 	}
 	return out, cache.Ahead
 }
+
+func (s *scan) ticks() uint32 { return s.now.Ticks(s.format.ClockRates[s.format.Primary]) }
 
 // cost is how long so many bytes take, at a little under the channel's rate.
 func (s *scan) cost(bytes int) time.Duration {
