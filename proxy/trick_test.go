@@ -84,77 +84,86 @@ func TestTrickPlay(t *testing.T) {
 	t.Parallel()
 	n := serve(t, proxy.Channel{Source: startOrigin(t, 0, "").URL("one"), Keep: time.Minute})
 	tail := n.awaitWindow(t, 11*time.Second).From
-	begin := func(t *testing.T, offset time.Duration) *decoder {
-		t.Parallel()
-		d := &decoder{Viewer: rtsptest.Dial(t, n.url), t: t, counters: map[uint16]int64{}, pcr: -1}
-		d.Setup(0, "tcp")
-		d.play(rtsptest.Clock(tail.Add(offset)), "x-mayNotify:")
-		return d
+	for name, tc := range map[string]struct {
+		from time.Duration
+		run  func(*testing.T, *decoder, time.Time)
+	}{
+		"2 s at -4 go back 8 s":      {10 * time.Second, rewindForTwoSeconds},
+		"rewind meets the beginning": {8 * time.Second, rewindToTheBeginning},
+		"fast-forward reaches live":  {0, fastForwardToLive},
+		"slow motion":                {0, slowMotion},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			d := &decoder{Viewer: rtsptest.Dial(t, n.url), t: t, counters: map[uint16]int64{}, pcr: -1}
+			d.Setup(0, "tcp")
+			d.play(rtsptest.Clock(tail.Add(tc.from)), "x-mayNotify:")
+			tc.run(t, d, tail)
+		})
 	}
+}
 
-	t.Run("2 s at -4 go back 8 s", func(t *testing.T) {
-		d := begin(t, 10*time.Second)
-		reply := d.play("Scale: -4")
-		from, to, _ := strings.Cut(strings.TrimPrefix(reply.Get("Range"), "clock="), "-")
-		if reply.Get("Scale") != "-4" || to == "" || to >= from {
-			t.Errorf("Scale %s and Range %s", reply.Get("Scale"), reply.Get("Range"))
-		}
-		// It stops by itself, so that the test does not depend on when a request arrives.
-		d.play("Scale: -4", "Range: clock="+tail.Add(10*time.Second).UTC().Format("20060102T150405Z-")+tail.Add(2*time.Second).UTC().Format("20060102T150405Z"))
-		first := d.last.Timestamp
-		if notice := rtsptest.Take(t, d.Messages).Get("x-notice"); !strings.HasPrefix(notice, "2101") {
-			t.Fatalf("got %s", notice)
-		}
-		for len(d.Packets) > 0 {
-			d.next()
-		}
-		took := time.Duration(d.last.Timestamp-first) * time.Second / 90000
-		if (took-2*time.Second).Abs() > 400*ms || d.pictures < 3 || float64(8*d.bytes) > bitrate*took.Seconds() {
-			t.Errorf("it took %v, with %d pictures in %d bytes", took, d.pictures, d.bytes)
-		}
-		d.play()
-		if aired, _ := d.untilNormal(); aired.Sub(tail) < 2*time.Second || aired.Sub(tail) > 3*time.Second {
-			t.Errorf("went on %v after the tail", aired.Sub(tail))
-		}
-	})
-	t.Run("rewind meets the beginning", func(t *testing.T) {
-		d := begin(t, 8*time.Second)
-		if scale := d.play("Scale: -100").Get("Scale"); scale != "-32" {
-			t.Errorf("Scale is %s", scale)
-		}
-		if aired, _ := d.untilNormal(); !aired.Equal(tail) {
-			t.Errorf("went on %v after the tail", aired.Sub(tail))
-		}
-		if notice := rtsptest.Take(t, d.Messages).Get("x-notice"); notice != `2104 "Start-of-Stream Reached"` {
-			t.Errorf("got %s", notice)
-		}
-		for range 200 { // past the time in which breaks are flagged
-			d.next()
-		}
-	})
-	t.Run("fast-forward reaches live", func(t *testing.T) {
-		d := begin(t, 0)
-		d.play("Scale: 8")
-		if aired, took := d.untilNormal(); aired.Sub(tail) < 11*time.Second || d.pictures < 3 || took < time.Second {
-			t.Errorf("went on %v after the tail, after %v and %d pictures", aired.Sub(tail), took, d.pictures)
-		}
-	})
-	t.Run("slow motion", func(t *testing.T) {
-		d := begin(t, 0)
-		d.play("Scale: 0.5")
-		from, _ := d.next()
-		stamp, pcr, to := d.last.Timestamp, int64(-1), from
-		for to.Sub(from) < time.Second {
-			if to, _ = d.next(); pcr < 0 {
-				pcr = d.pcr
-			}
-		}
-		if ticks, clock := int64(d.last.Timestamp-stamp), ts.Elapsed(pcr/300, d.pcr/300); ticks < 178000 || ticks > 184000 || clock < 160000 {
-			t.Errorf("a second took %d ticks of RTP and %d of the PCR", ticks, clock)
-		}
-		d.play()
+func rewindForTwoSeconds(t *testing.T, d *decoder, tail time.Time) {
+	reply := d.play("Scale: -4")
+	from, to, _ := strings.Cut(strings.TrimPrefix(reply.Get("Range"), "clock="), "-")
+	if reply.Get("Scale") != "-4" || to == "" || to >= from {
+		t.Errorf("Scale %s and Range %s", reply.Get("Scale"), reply.Get("Range"))
+	}
+	// It stops by itself, so that the test does not depend on when a request arrives.
+	d.play("Scale: -4", "Range: clock="+tail.Add(10*time.Second).UTC().Format("20060102T150405Z-")+tail.Add(2*time.Second).UTC().Format("20060102T150405Z"))
+	first := d.last.Timestamp
+	if notice := rtsptest.Take(t, d.Messages).Get("x-notice"); !strings.HasPrefix(notice, "2101") {
+		t.Fatalf("got %s", notice)
+	}
+	for len(d.Packets) > 0 {
 		d.next()
-	})
+	}
+	took := time.Duration(d.last.Timestamp-first) * time.Second / 90000
+	if (took-2*time.Second).Abs() > 400*ms || d.pictures < 3 || float64(8*d.bytes) > bitrate*took.Seconds() {
+		t.Errorf("it took %v, with %d pictures in %d bytes", took, d.pictures, d.bytes)
+	}
+	d.play()
+	if aired, _ := d.untilNormal(); aired.Sub(tail) < 2*time.Second || aired.Sub(tail) > 3*time.Second {
+		t.Errorf("went on %v after the tail", aired.Sub(tail))
+	}
+}
+
+func rewindToTheBeginning(t *testing.T, d *decoder, tail time.Time) {
+	if scale := d.play("Scale: -100").Get("Scale"); scale != "-32" {
+		t.Errorf("Scale is %s", scale)
+	}
+	if aired, _ := d.untilNormal(); !aired.Equal(tail) {
+		t.Errorf("went on %v after the tail", aired.Sub(tail))
+	}
+	if notice := rtsptest.Take(t, d.Messages).Get("x-notice"); notice != `2104 "Start-of-Stream Reached"` {
+		t.Errorf("got %s", notice)
+	}
+	for range 200 { // past the time in which breaks are flagged
+		d.next()
+	}
+}
+
+func fastForwardToLive(t *testing.T, d *decoder, tail time.Time) {
+	d.play("Scale: 8")
+	if aired, took := d.untilNormal(); aired.Sub(tail) < 11*time.Second || d.pictures < 3 || took < time.Second {
+		t.Errorf("went on %v after the tail, after %v and %d pictures", aired.Sub(tail), took, d.pictures)
+	}
+}
+
+func slowMotion(t *testing.T, d *decoder, _ time.Time) {
+	d.play("Scale: 0.5")
+	from, _ := d.next()
+	stamp, pcr, to := d.last.Timestamp, int64(-1), from
+	for to.Sub(from) < time.Second {
+		if to, _ = d.next(); pcr < 0 {
+			pcr = d.pcr
+		}
+	}
+	if ticks, clock := int64(d.last.Timestamp-stamp), ts.Elapsed(pcr/300, d.pcr/300); ticks < 178000 || ticks > 184000 || clock < 160000 {
+		t.Errorf("a second took %d ticks of RTP and %d of the PCR", ticks, clock)
+	}
+	d.play()
+	d.next()
 }
 
 func TestTrickPlayOfAnElementaryStream(t *testing.T) {

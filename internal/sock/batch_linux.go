@@ -116,7 +116,8 @@ func (b *Batch) pack() {
 			Iov:     &w.iovecs[2*m.first],
 		}
 		h.SetIovlen(2 * m.count)
-		control := append((*[controlSpace]byte)(unsafe.Pointer(&w.controls[i]))[:0], m.to.wire.source...)
+		control := (*[controlSpace]byte)(unsafe.Pointer(&w.controls[i]))[:0]
+		control = append(control, m.to.wire.source...)
 		if m.count > 1 {
 			control = appendSegmentSize(control, m.segment)
 		}
