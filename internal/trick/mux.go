@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/media"
 	"github.com/tsproxy/tsproxy/internal/media/ts"
 )
 
@@ -145,6 +146,5 @@ func (m *muxer) append(payload []byte, p ts.Packet) []byte {
 }
 
 func pcrOf(t cache.Instant) int64 {
-	const wrap = ts.Wrap * time.Second / ts.ClockRate
-	return int64(time.Duration(t) % wrap * 27 / time.Microsecond)
+	return int64(time.Duration(t) % media.PTSWrap * 27 / time.Microsecond)
 }
