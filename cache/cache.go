@@ -44,7 +44,7 @@ func New(memory int64) (*Cache, error) {
 
 // NewChannel adds an empty channel.
 func (c *Cache) NewChannel() *Channel {
-	ch := &Channel{cache: c, cursors: map[*Cursor]struct{}{}}
+	ch := &Channel{cache: c, cursors: map[*Cursor]struct{}{}, stranded: map[*Cursor]struct{}{}}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.channels = append(c.channels, ch)

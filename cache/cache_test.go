@@ -254,3 +254,25 @@ func BenchmarkAppend(b *testing.B) {
 		}
 	}
 }
+
+func TestStrandedHoldsUntilEveryCursorIsPlacedOrClosed(t *testing.T) {
+	ch := newCache(t, 16).NewChannel()
+	first := newFeed(ch, 0)
+	first.writeTo(t, 100)
+	stays, leaves := ch.Seek(first.id(), airs(0)), ch.Seek(first.id(), airs(90))
+	wantRun(t, stays, 0, 10)
+	for i, step := range []struct {
+		do   func()
+		want bool
+	}{
+		{func() {}, false},
+		{func() { ch.Drop(first.id()) }, true},
+		{func() { newFeed(ch, 0).writeTo(t, 50); ch.Splice() }, true},
+		{leaves.Close, false},
+	} {
+		if step.do(); ch.Stranded() != step.want {
+			t.Fatalf("after step %d, Stranded is not %v", i, step.want)
+		}
+	}
+	wantRun(t, stays, 10, 50)
+}

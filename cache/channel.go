@@ -14,6 +14,7 @@ type Channel struct {
 	mu          sync.Mutex
 	segments    []*segment
 	cursors     map[*Cursor]struct{}
+	stranded    map[*Cursor]struct{} // those without a segment, and some that have since found one
 	refetchable bool
 }
 

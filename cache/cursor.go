@@ -11,15 +11,16 @@ type Cursor struct {
 	channel *Channel
 
 	// Guarded by the channel's lock.
-	segment *segment // nil while stranded
-	place   place
-	start   access         // what is left to yield of the point it started at
-	pass    [MaxTracks]int // packets to pass over, which it yielded before a splice
-	last    marks          // the last packet that it yielded of each track
-	at      Instant        // the time of its next packet, as last seen
-	shift   shift          // from the segment's times to the cursor's
-	end     Instant        // zero, or the time at which it stops
-	jumped  bool
+	segment  *segment // nil while stranded
+	place    place
+	start    access         // what is left to yield of the point it started at
+	pass     [MaxTracks]int // packets to pass over, which it yielded before a splice
+	last     marks          // the last packet that it yielded of each track
+	at       Instant        // the time of its next packet, as last seen
+	shift    shift          // from the segment's times to the cursor's
+	end      Instant        // zero, or the time at which it stops
+	jumped   bool
+	forecast forecast
 }
 
 // Status says why Read stopped.
@@ -113,6 +114,7 @@ func (c *Cursor) moveTo(p place) {
 func (c *Cursor) strand() {
 	c.segment, c.pass = nil, [MaxTracks]int{}
 	c.moveTo(place{})
+	c.channel.stranded[c] = struct{}{}
 }
 
 // settle moves c on to the packet that it yields next, if that is here.
@@ -142,6 +144,12 @@ func (c *Cursor) settle() bool {
 func (c *Cursor) Read(dst []Packet, hold *Hold, until Instant, span time.Duration) ([]Packet, Status) {
 	c.channel.mu.Lock()
 	defer c.channel.mu.Unlock()
+	all, status := c.read(dst, hold, until, span)
+	c.forecast.expect(c.place, all[len(dst):])
+	return all, status
+}
+
+func (c *Cursor) read(dst []Packet, hold *Hold, until Instant, span time.Duration) ([]Packet, Status) {
 	if c.jumped && c.settle() {
 		c.jumped = false
 		return dst, Jumped
@@ -272,4 +280,5 @@ func (c *Cursor) Close() {
 	defer c.channel.mu.Unlock()
 	c.strand()
 	delete(c.channel.cursors, c)
+	delete(c.channel.stranded, c)
 }

@@ -27,12 +27,23 @@ func (ch *Channel) Splice() []Merge {
 		}
 		merges = append(merges, m)
 	}
-	for c := range ch.cursors {
+	for c := range ch.stranded {
 		if c.segment == nil {
 			ch.rescue(c)
 		}
+		if c.segment != nil {
+			delete(ch.stranded, c)
+		}
 	}
 	return merges
+}
+
+// Stranded reports whether the last Splice has left a cursor without a segment,
+// or one has lost its segment since.
+func (ch *Channel) Stranded() bool {
+	ch.mu.Lock()
+	defer ch.mu.Unlock()
+	return len(ch.stranded) > 0
 }
 
 func (ch *Channel) mergeOne() (Merge, bool) {

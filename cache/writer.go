@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/tsproxy/tsproxy/internal/prefetch"
 )
 
 // ErrClosed means that a writer's feed is no longer needed: its segment has
@@ -60,6 +62,8 @@ func (w *Writer) Append(p Packet) error {
 	p.At = max(p.At, w.segment.head().Add(-w.shift.at))
 	c.mem = appendRecord(c.mem, p, w.names[p.Track])
 	w.segment.last[p.Track] = at.mark()
+	// The next packet's place has long left the processor's cache.
+	prefetch.Elements(c.mem[len(c.mem):min(len(c.mem)+headerSize+len(p.Payload), chunkSize)]).Start()
 	return nil
 }
 

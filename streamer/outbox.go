@@ -43,7 +43,7 @@ func newOutbox(s *Streamer) *outbox {
 
 // visit queues what is due to a viewer, and returns in how many ticks to come
 // back, or 0 for never.
-func (o *outbox) visit(e entry, now time.Time) (ticks int) {
+func (o *outbox) visit(e *entry, now time.Time) (ticks int) {
 	v := e.viewer
 	// Waiting for one viewer while holding others could deadlock with another
 	// sender, which has a lapsed entry for it.

@@ -17,18 +17,16 @@ const (
 	// cost more wake-ups.
 	slotsPerBurst = 4
 	tick          = burst / slotsPerBurst
+	// share is how many viewers a slot, or a sender, takes before another is used,
+	// since each costs a wake-up. Sending to them takes most of a tick.
+	share = 500
 )
-
-// An entry is a viewer's place on a wheel. It lapses when the viewer pauses.
-type entry struct {
-	viewer *Viewer
-	run    uint64
-}
 
 // A sender turns one timing wheel. It sleeps through empty slots.
 type sender struct {
 	out   *outbox
 	wheel [slotsPerBurst][]entry
+	homes [slotsPerBurst]int // how many entries each slot is home to
 	spare []entry
 	wake  chan struct{}
 	load  atomic.Int32 // entries on the wheel, or about to be
@@ -52,12 +50,13 @@ func (s *sender) add(e entry) {
 	}
 }
 
-func (s *sender) run(done <-chan struct{}) {
+// run turns the wheel, so many ticks behind the beat.
+func (s *sender) run(phase int, done <-chan struct{}) {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	// Viewers are paced by when a tick was due, not by when it came, so that a
 	// late wake-up does not make one burst long and the next short.
-	zero := time.Now().Add(sock.UntilBeat(burst) - burst)
+	zero := time.Now().Add(sock.UntilBeat(burst) - 2*burst + time.Duration(phase%slotsPerBurst)*tick)
 	var next int64 // the first tick that has not been served
 	for {
 		next = max(next, int64(time.Since(zero)/tick)-slotsPerBurst+1)
@@ -81,16 +80,15 @@ func (s *sender) run(done <-chan struct{}) {
 	}
 }
 
-// admit spreads new viewers over the wheel. It fills a slot before it uses the
-// next, opposite ones first, since each slot in use costs a wake-up.
+// admit gives new viewers a home on the wheel, in opposite slots first.
 func (s *sender) admit() {
-	const share = 200 // viewers: about 2 ms of sending
-	load := func(slot int) int { return max(len(s.wheel[slot]), share-1) }
+	load := func(slot int) int { return max(s.homes[slot], share-1) }
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, e := range s.arrivals {
-		slot := slices.MinFunc([]int{0, 2, 1, 3}, func(a, b int) int { return load(a) - load(b) })
-		s.wheel[slot] = append(s.wheel[slot], e)
+		e.home = slices.MinFunc([]int{0, 2, 1, 3}, func(a, b int) int { return load(a) - load(b) })
+		s.homes[e.home]++
+		s.wheel[e.home] = append(s.wheel[e.home], e)
 	}
 	clear(s.arrivals)
 	s.arrivals = s.arrivals[:0]
@@ -100,12 +98,18 @@ func (s *sender) admit() {
 func (s *sender) serve(slot int, now time.Time) {
 	entries := s.wheel[slot]
 	s.wheel[slot] = s.spare
-	for _, e := range entries {
-		if ticks := s.out.visit(e, now); ticks > 0 {
-			next := (slot + ticks) % slotsPerBurst
-			s.wheel[next] = append(s.wheel[next], e)
-		} else {
+	for i := range entries {
+		prepareFor(entries[i+1:])
+		e := &entries[i]
+		switch ticks := s.out.visit(e, now); ticks {
+		case 0:
+			s.homes[e.home]--
 			s.load.Add(-1)
+		case slotsPerBurst:
+			s.wheel[e.home] = append(s.wheel[e.home], *e)
+		default:
+			next := (slot + ticks) % slotsPerBurst
+			s.wheel[next] = append(s.wheel[next], *e)
 		}
 	}
 	if s.out.flush(); time.Since(now) > burst {

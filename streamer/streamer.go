@@ -49,10 +49,11 @@ func New(ip netip.Addr, rtpPort int) (*Streamer, error) {
 	s.outboxes.New = func() any { return newOutbox(s) }
 	s.running.Go(s.rtp.listen)
 	s.running.Go(s.rtcp.listen)
-	for range runtime.GOMAXPROCS(0) {
+	// Senders take turns, which leaves a core free to answer PLAY.
+	for phase := range runtime.GOMAXPROCS(0) {
 		sender := newSender(s)
 		s.senders = append(s.senders, sender)
-		s.running.Go(func() { sender.run(s.done) })
+		s.running.Go(func() { sender.run(phase, s.done) })
 	}
 	return s, nil
 }
@@ -80,9 +81,8 @@ func (s *Streamer) Close() {
 }
 
 // schedule puts a viewer on a wheel. A sender is left asleep until the others
-// have their share: waking costs CPU.
+// have their share.
 func (s *Streamer) schedule(e entry) {
-	const share = 500 // viewers, a fifth of a core or so
 	load := func(sender *sender) int32 { return max(sender.load.Load(), share-1) }
 	least := slices.MinFunc(s.senders, func(a, b *sender) int { return cmp.Compare(load(a), load(b)) })
 	least.add(e)

@@ -67,9 +67,9 @@ func (r rig) viewer(to Output) *Viewer {
 	return v
 }
 
-func listen(t testing.TB, ip string) *sock.UDP {
+func listen(t testing.TB, ip string) *net.UDPConn {
 	t.Helper()
-	u, err := sock.Listen(netip.MustParseAddr(ip), 0)
+	u, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(ip)})
 	if err != nil {
 		t.Skip(err)
 	}
@@ -78,9 +78,9 @@ func listen(t testing.TB, ip string) *sock.UDP {
 	return u
 }
 
-func addr(u *sock.UDP) netip.AddrPort { return sock.AddrPort(u.LocalAddr()) }
+func addr(u *net.UDPConn) netip.AddrPort { return sock.AddrPort(u.LocalAddr()) }
 
-func receive(t *testing.T, u *sock.UDP) (p rtp.Packet, n int) {
+func receive(t *testing.T, u *net.UDPConn) (p rtp.Packet, n int) {
 	t.Helper()
 	buffer := make([]byte, 1500)
 	size, err := u.Read(buffer)
@@ -144,7 +144,7 @@ func (s *tape) Send(buffers [][]byte) {
 func (r rig) visits(v *Viewer, at ...time.Duration) (ticks []int) {
 	o, began := newOutbox(r.Streamer), v.pace.wall
 	for _, offset := range at {
-		ticks = append(ticks, o.visit(entry{v, v.run}, began.Add(offset)))
+		ticks = append(ticks, o.visit(new(v.entry()), began.Add(offset)))
 		o.flush()
 	}
 	return ticks
@@ -239,7 +239,8 @@ func sendLoop(t testing.TB, viewers int) (send func() (packets int)) {
 			round = 1
 		}
 		for _, v := range all {
-			o.visit(entry{v, v.run}, v.pace.wall.Add(time.Duration(round-1)*burst))
+			e := v.entry()
+			o.visit(&e, v.pace.wall.Add(time.Duration(round-1)*burst))
 		}
 		o.flush()
 		return int(r.Stats().Packets - before)

@@ -95,7 +95,7 @@ func (v *Viewer) Play() {
 	now := time.Now()
 	v.mu.Lock()
 	v.run++
-	e := entry{v, v.run}
+	e := v.entry()
 	v.pace.wall, v.pace.nextReport = now, now
 	for _, t := range v.tracks {
 		t.rtp.expectProbe(now)
@@ -104,7 +104,7 @@ func (v *Viewer) Play() {
 	v.mu.Unlock()
 
 	o := v.streamer.outboxes.Get().(*outbox)
-	o.visit(e, now)
+	o.visit(&e, now)
 	o.flush()
 	v.streamer.outboxes.Put(o)
 	v.streamer.schedule(e)

@@ -1,0 +1,43 @@
+package streamer
+
+import (
+	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/prefetch"
+)
+
+// An entry is a viewer's place on a wheel. It lapses when the viewer pauses.
+type entry struct {
+	viewer *Viewer
+	run    uint64
+	home   int // the slot that it returns to after extra visits
+
+	// By its next visit a viewer has left the processor's cache. These say what
+	// to load for it while others are served, without its lock.
+	cursor *cache.Cursor // nil during trick play
+	state  [5]prefetch.Range
+}
+
+// entry is called with the viewer locked.
+func (v *Viewer) entry() entry {
+	e := entry{viewer: v, run: v.run}
+	e.cursor, _ = v.cursor.(*cache.Cursor)
+	e.state[0], e.state[1], e.state[2] = prefetch.Of(v), prefetch.Of(e.cursor), prefetch.Elements(v.tracks)
+	if to := v.tracks[0].rtp; to != nil {
+		e.state[3], e.state[4] = prefetch.Of(to), prefetch.Of(to.destination.Load())
+	}
+	return e
+}
+
+// prepareFor loads what the next few visits need, in two steps, since it takes
+// the cursor to say where the media is.
+func prepareFor(next []entry) {
+	const stateAhead, mediaAhead = 6, 3
+	if len(next) > stateAhead {
+		for _, r := range &next[stateAhead].state {
+			r.Start()
+		}
+	}
+	if len(next) > mediaAhead && next[mediaAhead].cursor != nil {
+		next[mediaAhead].cursor.Prefetch()
+	}
+}
