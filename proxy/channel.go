@@ -57,6 +57,11 @@ type channel struct {
 	viewers  map[*viewer]struct{}
 	used     time.Time // when it last had a request or a viewer
 
+	// Looking at a viewer costs about as much as sending it a packet, and one who
+	// plays in a segment that has a feed needs nothing between reviews.
+	restless    bool // some viewer may be in another state
+	liveAwaited bool // some viewer will need what airs now
+
 	backoff time.Duration
 	retryAt time.Time
 	failure error // of the last feed from the source, until one works
@@ -102,40 +107,48 @@ func (ch *channel) edge(now time.Time) cache.Instant {
 
 // tend splices what can be spliced, finds viewers a source, and opens and
 // closes feeds.
-func (ch *channel) tend(now time.Time) {
+func (ch *channel) tend(now time.Time, beforeReview bool) {
 	if len(ch.feeds)+len(ch.viewers)+len(ch.segments) == 0 && ch.config.Keep == 0 {
 		return
 	}
 	for _, m := range ch.store.Splice() {
 		ch.merged(m)
 	}
-	ch.refresh()
-
-	// Without an archive, what is not fetched now is lost to those behind.
-	needLive := ch.config.Keep > 0
-	for v := range ch.viewers {
-		ch.used = now
-		if v.cursor == nil {
-			continue
-		}
-		v.position = v.cursor.Position()
-		if f := ch.feedOf(v.position.Segment); f != nil && !v.out.Ended() {
-			f.wanted = now
-		}
-		if v.playing {
-			v.supply(now)
-		}
-		needLive = needLive || v.handover.hopeless || ch.archive != archiveWorks && ch.wasLive
+	if beforeReview || ch.restless || ch.store.Stranded() {
+		ch.tendViewers(now)
 	}
 	ch.wasLive = ch.live != nil || ch.wasLive && len(ch.viewers) > 0
 	if ch.archive == archiveNone && ch.config.Archive == "auto" && now.Sub(ch.concluded) > conclusionLife {
 		ch.resetArchive()
 	}
-	if needLive {
+	if ch.config.Keep > 0 || ch.liveAwaited {
 		ch.holdLive(now)
 	}
-	for _, f := range slices.Clone(ch.feeds) {
+	for _, f := range slices.Backward(ch.feeds) { // as one may leave
 		f.watch(now)
+	}
+}
+
+func (ch *channel) tendViewers(now time.Time) {
+	ch.refresh()
+	ch.restless, ch.liveAwaited = false, false
+	for v := range ch.viewers {
+		ch.used = now
+		if v.cursor == nil {
+			continue
+		}
+		f := v.locate(now)
+		if v.playing {
+			v.supply(now)
+			s, _ := ch.segment(v.position.Segment)
+			trick := v.trick != nil && !v.trick.Normal()
+			if f != nil && (trick || s.Head.Sub(v.position.At) < nearHead) {
+				f.press(now)
+			}
+			ch.restless = ch.restless || trick || !s.Fed
+		}
+		// Without an archive, what is not fetched now is lost to those behind.
+		ch.liveAwaited = ch.liveAwaited || v.handover.hopeless || ch.archive != archiveWorks && ch.wasLive
 	}
 }
 
@@ -157,6 +170,7 @@ func (ch *channel) holdLive(now time.Time) {
 
 // merged moves what belonged to one segment over to the one that absorbed it.
 func (ch *channel) merged(m cache.Merge) {
+	ch.restless = true
 	ch.node.counts.merges.Add(1)
 	ch.node.reviewSoon()
 	from, into := ch.orders[m.From], ch.orders[m.Into]

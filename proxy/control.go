@@ -91,7 +91,7 @@ func (v *viewer) Control(ctx context.Context, text []byte) ([]byte, error) {
 		a.Scale = cue.Scale
 	}
 	status := v.Status()
-	a.Oldest, a.Ended, a.Rewound, a.Lost = status.Oldest, status.Ended, status.Rewound, status.Lost
+	a.Oldest, a.Ended, a.Rewound, a.Lost = v.Progress().Oldest, status.Ended, status.Rewound, status.Lost
 	a.Handles = v.out.Handles(func() {
 		if v.cursor != nil {
 			a.At = v.cursor.Position().At.Time()

@@ -222,11 +222,19 @@ func (d *directed) Pause() {
 	d.viewer.Pause()
 }
 
+func (d *directed) Progress() rtsp.Progress {
+	p := d.viewer.Progress()
+	if a := d.shown.Load(); a != nil {
+		p.At, p.Oldest = a.At, a.Oldest
+	}
+	return p
+}
+
 // Status does not take the lock, which a takeover may hold for seconds.
 func (d *directed) Status() rtsp.Status {
 	s := d.viewer.Status()
 	if a := d.shown.Load(); a != nil {
-		s.At, s.Oldest, s.Ended, s.Rewound = a.At, a.Oldest, a.Ended, a.Rewound
+		s.Ended, s.Rewound = a.Ended, a.Rewound
 	}
 	return s
 }

@@ -43,16 +43,18 @@ type order struct {
 // A feed is one upstream session, filling one segment. The node's lock guards it.
 type feed struct {
 	order
-	channel *channel
-	writer  *cache.Writer
-	segment cache.SegmentID
-	ingest  *ingest // nil until the source has agreed
-	opened  time.Time
-	start   cache.Instant // as the source gave it
-	wanted  time.Time     // when someone last needed it
-	needed  time.Time     // when a handover last waited for it
-	merged  bool          // its segment has more than it has fetched
-	waiters int           // searches that wait for it
+	channel  *channel
+	writer   *cache.Writer
+	segment  cache.SegmentID
+	ingest   *ingest    // nil until the source has agreed
+	upstream *rtsp.Feed // likewise
+	opened   time.Time
+	start    cache.Instant // as the source gave it
+	wanted   time.Time     // when someone last needed it
+	needed   time.Time     // when a handover last waited for it
+	pressed  time.Time     // when a viewer was last near its head
+	merged   bool          // its segment has more than it has fetched
+	waiters  int           // searches that wait for it
 
 	flowing chan struct{} // closed at its first packet
 	ready   chan struct{} // closed at its first random-access point
@@ -164,6 +166,7 @@ func (f *feed) begin(upstream *rtsp.Feed, now time.Time) (err error) {
 	default:
 		// The system clock may have been set back since the last feed.
 		f.start = cache.InstantOf(now)
+		ch.refresh()
 		for _, s := range ch.segments {
 			f.start = max(f.start, s.Head+1)
 		}
@@ -173,7 +176,7 @@ func (f *feed) begin(upstream *rtsp.Feed, now time.Time) (err error) {
 			ch.skew = 0
 		}
 	}
-	f.ingest = newIngest(f, upstream, told, now)
+	f.ingest, f.upstream = newIngest(f, upstream, told, now), upstream
 	return nil
 }
 
@@ -188,13 +191,19 @@ func (f *feed) watch(now time.Time) {
 		f.stop(errSilent)
 	case !in.told && cache.InstantOf(now).Sub(f.start.Add(now.Sub(in.began))) > clockStep:
 		f.stop(errClockStep)
-	case now.Sub(in.began) > time.Second && happened(f.flowing):
+	case f.underWay(now):
 		ch.rate = in.rate(now)
+		f.gather(now)
 		if f.Peer == "" && ch.failure != nil && now.Sub(in.began) > settled {
 			ch.log.Info("the source is back")
 			ch.failure, ch.backoff = nil, 0
 		}
 	}
+}
+
+// underWay reports whether the feed is past its start, which a viewer waits for.
+func (f *feed) underWay(now time.Time) bool {
+	return f.ingest != nil && now.Sub(f.ingest.began) > time.Second && happened(f.flowing)
 }
 
 // awaited reports whether a viewer is about to be placed in the feed's segment.
@@ -220,7 +229,7 @@ func (f *feed) stop(reason error) {
 	f.writer.Close()
 	close(f.done)
 	ch.feeds = slices.DeleteFunc(ch.feeds, func(other *feed) bool { return other == f })
-	if ch.live == f {
+	if ch.restless = true; ch.live == f {
 		ch.live = nil
 	}
 	ch.node.wake()

@@ -70,8 +70,7 @@ func clockRates(tracks []rtsp.Track) []int {
 
 // Packet implements rtsp.Receiver.
 func (in *ingest) Packet(from rtsp.Packet) error {
-	now := time.Now()
-	heard := int64(now.Sub(in.began))
+	heard := int64(from.Arrival.Sub(in.began))
 	gap := heard - in.heard.Swap(heard)
 	if in.bytes.Load() > 0 {
 		// It halves in about a thousand packets.
@@ -86,7 +85,7 @@ func (in *ingest) Packet(from rtsp.Packet) error {
 
 	p := &in.packet
 	*p = cache.Packet{Track: uint8(from.Track), PayloadType: from.PayloadType, Marker: from.Marker, Payload: from.Payload}
-	p.At, p.Timestamp = in.clock.Time(from.Track, from.SSRC, from.Timestamp, now)
+	p.At, p.Timestamp = in.clock.Time(from.Track, from.SSRC, from.Timestamp, from.Arrival)
 	if err := in.writer.Append(*p); err != nil {
 		return err
 	}

@@ -27,7 +27,7 @@ import (
 )
 
 // tendEvery bounds how long a splice, or a silent feed, goes unnoticed.
-const tendEvery = 50 * time.Millisecond
+const tendEvery = 2 * beat
 
 // A Node is a running proxy.
 type Node struct {
@@ -169,24 +169,25 @@ func (n *Node) wake() {
 }
 
 func (n *Node) tend() {
-	time.Sleep(sock.UntilBeat(tendEvery))
-	ticker := time.NewTicker(tendEvery)
-	defer ticker.Stop()
+	timer := time.NewTimer(0)
+	defer timer.Stop()
 	for {
 		n.mu.Lock()
 		now := time.Now()
+		reviewing := !now.Before(n.nextReview)
 		for _, ch := range n.channels {
-			if ch.tend(now); ch.forgettable(now) {
+			if ch.tend(now, reviewing); ch.forgettable(now) {
 				ch.remove()
 			}
 		}
-		if !now.Before(n.nextReview) {
+		if reviewing {
 			n.review(now)
 		}
 		n.mu.Unlock()
 
+		timer.Reset(sock.UntilBeat(tendEvery))
 		select {
-		case <-ticker.C:
+		case <-timer.C:
 		case <-n.nudge:
 		case <-n.ctx.Done():
 			return

@@ -151,7 +151,7 @@ func (ch *channel) obey(o verdict.Order, now time.Time) {
 		if from <= s.Tail {
 			ch.store.Trim(id, to, 0)
 		} else if older, split := ch.store.Cut(id, from, to); split {
-			ch.orders[older] = o
+			ch.orders[older], ch.restless = o, true
 		}
 	}
 }

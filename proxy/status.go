@@ -132,6 +132,7 @@ func (p *PartBytes) add(part verdict.Part, bytes int64) {
 }
 
 func (ch *channel) status(now time.Time) ChannelStatus {
+	ch.refresh()
 	edge := ch.edge(now)
 	status := ChannelStatus{
 		Name: ch.key, GuideID: ch.config.GuideID, Listed: ch.listed, Kept: ch.config.Keep > 0, SourceDown: ch.failure != nil,

@@ -85,7 +85,7 @@ func (n *Node) timeline(name string) (Timeline, epg.Guide, bool) {
 		if v.cursor != nil {
 			t.Positions = append(t.Positions, ViewerStatus{
 				Address: v.address.String(), Agent: strings.ToValidUTF8(v.agent[:min(len(v.agent), maxAgent)], ""),
-				At: v.position.At.Time(), Paused: !v.playing, Proxy: len(v.via) > 0,
+				At: v.cursor.Position().At.Time(), Paused: !v.playing, Proxy: len(v.via) > 0,
 			})
 		}
 	}

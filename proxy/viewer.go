@@ -85,7 +85,11 @@ func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err e
 		v.cursor.Close()
 		v.handover = handover{}
 	}
-	v.cursor, v.position, v.playing, v.until = cursor, cursor.Position(), true, 0
+	v.cursor, v.playing, v.until, v.channel.restless = cursor, true, 0, true
+	now := time.Now()
+	if f := v.locate(now); f != nil {
+		f.press(now)
+	}
 	if v.position.Starved {
 		v.channel.node.wake()
 	}
@@ -164,18 +168,32 @@ func (v *viewer) Pause() {
 	v.playing, v.handover = false, handover{}
 }
 
-func (v *viewer) Status() rtsp.Status {
+func (v *viewer) Progress() rtsp.Progress {
 	defer v.lock()()
 	ch := v.channel
+	ch.refresh()
 	edge := ch.edge(time.Now())
-	status := rtsp.Status{
-		At: edge.Time(), Oldest: ch.oldest(edge).Time(), Live: edge.Time(),
-		Heard: v.out.Heard(), Ended: v.out.Ended(), Rewound: v.trick != nil && v.trick.Rewound(), Lost: v.lost,
-	}
+	progress := rtsp.Progress{At: edge.Time(), Oldest: ch.oldest(edge).Time(), Live: edge.Time()}
 	if v.cursor != nil {
-		status.At = v.cursor.Position().At.Time()
+		progress.At = v.cursor.Position().At.Time()
 	}
-	return status
+	return progress
+}
+
+func (v *viewer) Status() rtsp.Status {
+	defer v.lock()()
+	return rtsp.Status{Heard: v.out.Heard(), Ended: v.out.Ended(), Rewound: v.trick != nil && v.trick.Rewound(), Lost: v.lost}
+}
+
+// locate notes where the viewer is, and returns the feed that it depends on, if any.
+func (v *viewer) locate(now time.Time) *feed {
+	v.position = v.cursor.Position()
+	f := v.channel.feedOf(v.position.Segment)
+	if f == nil || v.out.Ended() {
+		return nil
+	}
+	f.wanted = now
+	return f
 }
 
 // lose stops a viewer that cannot go on, for the RTSP server to disconnect.
@@ -189,8 +207,10 @@ func (v *viewer) Close() {
 	v.channel.node.gate.closeSession(v.address.Addr())
 	defer v.lock()()
 	if v.cursor != nil {
+		v.locate(time.Now()) // its feed lingers from now
 		v.cursor.Close()
 	}
 	delete(v.channel.viewers, v)
+	v.channel.restless = true
 	v.channel.node.reviewSoon()
 }

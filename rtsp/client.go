@@ -8,7 +8,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/url"
 	"strconv"
@@ -18,6 +17,8 @@ import (
 
 	"github.com/bluenviron/gortsplib/v4/pkg/auth"
 	"github.com/bluenviron/gortsplib/v4/pkg/base"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
 const (
@@ -35,7 +36,7 @@ type client struct {
 	url    string // without credentials
 	user   *url.Userinfo
 	conn   net.Conn
-	input  input
+	input  *sock.Reader
 	reader *bufio.Reader // of input
 	early  []frame
 
@@ -46,12 +47,10 @@ type client struct {
 	auth    *auth.Sender
 }
 
-// An input is a reader whose source can be changed under a buffer.
-type input struct{ io.Reader }
-
 type frame struct {
 	channel uint8
 	data    []byte
+	arrival time.Time
 }
 
 func dial(ctx context.Context, s Source, u *url.URL) (*client, error) {
@@ -73,8 +72,8 @@ func dial(ctx context.Context, s Source, u *url.URL) (*client, error) {
 	}
 	bare := *u
 	bare.User = nil
-	c := &client{source: s, url: bare.String(), user: u.User, conn: conn, input: input{conn}, timeout: defaultTimeout}
-	c.reader = bufio.NewReaderSize(&c.input, maxFrame)
+	c := &client{source: s, url: bare.String(), user: u.User, conn: conn, input: sock.NewReader(conn), timeout: defaultTimeout}
+	c.reader = bufio.NewReaderSize(c.input, maxFrame)
 	return c, nil
 }
 
@@ -176,7 +175,7 @@ func (c *client) awaitReply() (*message, error) {
 			return reply, err
 		}
 		if len(c.early) < maxEarly {
-			c.early = append(c.early, frame{f.channel, bytes.Clone(f.data)})
+			c.early = append(c.early, frame{f.channel, bytes.Clone(f.data), f.arrival})
 		}
 	}
 }
@@ -220,5 +219,5 @@ func (c *client) readFrame() (frame, error) {
 		return frame{}, err
 	}
 	_, err = c.reader.Discard(size)
-	return frame{channel, data}, err
+	return frame{channel, data, c.input.Arrival(c.reader.Buffered())}, err
 }

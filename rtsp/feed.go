@@ -144,7 +144,9 @@ func (f *Feed) probe() {
 	}
 	for _, in := range f.inlets {
 		for i, port := range in.ports {
-			_, _ = in.sockets[i].WriteToUDPAddrPort(probes[i], netip.AddrPortFrom(in.server, uint16(port)))
+			var b sock.Batch
+			b.Add(in.sockets[i].Destination(netip.AddrPortFrom(in.server, uint16(port)), netip.Addr{}), nil, probes[i])
+			in.sockets[i].Send(&b)
 		}
 	}
 }

@@ -61,6 +61,8 @@ type Session interface {
 	// Play starts the media, once the reply has gone. A zero until is no end.
 	Play(until time.Time)
 	Pause()
+	Progress() Progress
+	// Status is asked several times a second.
 	Status() Status
 	Close()
 }
@@ -79,14 +81,18 @@ type First struct {
 	Timestamp uint32
 }
 
-// Status is the state of a Session.
-type Status struct {
+// Progress is where a Session is in its channel.
+type Progress struct {
 	At           time.Time // the viewer's position
 	Oldest, Live time.Time // the range that can be had
-	Heard        time.Time // when a datagram last came from the viewer
-	Ended        bool      // it has reached the end given to Play
-	Rewound      bool      // a rewind has met the beginning, and plays on from there
-	Lost         bool      // it cannot go on, and is to be disconnected
+}
+
+// Status is what a Server watches a Session for.
+type Status struct {
+	Heard   time.Time // when a datagram last came from the viewer
+	Ended   bool      // it has reached the end given to Play
+	Rewound bool      // a rewind has met the beginning, and plays on from there
+	Lost    bool      // it cannot go on, and is to be disconnected
 }
 
 // Credentials are what an Authorization header says: a Password for Basic, or a

@@ -101,9 +101,14 @@ func (s *stage) Play(until time.Time) {
 
 func (s *stage) Pause() {}
 
+func (s *stage) Progress() Progress {
+	defer s.lock()()
+	return Progress{At: s.at, Oldest: oldest, Live: now}
+}
+
 func (s *stage) Status() Status {
 	defer s.lock()()
-	return Status{At: s.at, Oldest: oldest, Live: now, Heard: s.heard}
+	return Status{Heard: s.heard}
 }
 
 func (s *stage) Close() {

@@ -108,14 +108,14 @@ func (x *exchange) getParameter() (*draft, error) {
 	}
 	// Boxes ask in the body, or in header lines that have no colon.
 	asked := strings.Fields(strings.ToLower(strings.ReplaceAll(string(x.body), ":", " ")))
-	status := s.media.Status()
+	progress := s.media.Progress()
 	var body string
 	if slices.Contains(asked, "position") {
-		body = "position: " + formatSeconds(s.npt(status.At)) + "\r\n"
+		body = "position: " + formatSeconds(s.npt(progress.At)) + "\r\n"
 	}
 	for _, p := range [][2]string{
-		{"x-Timeshift_Range", "clock=" + boxClock(status.Oldest) + "-" + boxClock(status.Live)},
-		{"x-Timeshift_Current", fmt.Sprintf("clock=%s;rtptime=%d", boxClock(status.At), s.rtpTime(status.At))},
+		{"x-Timeshift_Range", "clock=" + boxClock(progress.Oldest) + "-" + boxClock(progress.Live)},
+		{"x-Timeshift_Current", fmt.Sprintf("clock=%s;rtptime=%d", boxClock(progress.At), s.rtpTime(progress.At))},
 	} {
 		inBody := slices.Contains(asked, strings.ToLower(p[0]))
 		if inBody {

@@ -123,7 +123,7 @@ func (s *session) span(asked point) string {
 	text := unit + format(s.cue.At) + "-"
 	switch {
 	case s.cue.Scale < 0 && unit == "clock=":
-		text += format(cmp.Or(s.until, s.media.Status().Oldest))
+		text += format(cmp.Or(s.until, s.media.Progress().Oldest))
 	case s.until.After(s.cue.At):
 		text += format(s.until)
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"sync/atomic"
 	"time"
 
@@ -22,6 +21,7 @@ type Packet struct {
 	PayloadType uint8
 	Marker      bool
 	Payload     []byte
+	Arrival     time.Time
 	Lost        int // how many are missing before it
 
 	sequence uint16
@@ -70,6 +70,22 @@ func (f *Feed) Run(ctx context.Context, r Receiver) error {
 	return context.Cause(ctx)
 }
 
+// Gather lets packets wait for up to every, which must be positive, so that they
+// are read together. Until then each is read as it arrives. It may be called
+// again at any time, and a shorter interval delivers what waits at once.
+func (f *Feed) Gather(every time.Duration) {
+	// TCP does not tell when a packet came, and that may be all that times it.
+	const guessable = 20 * time.Millisecond
+	switch socket := f.inlets[0].sockets[0]; {
+	case socket == nil && f.Start.IsZero():
+		f.client.input.Gather(min(every, guessable))
+	case socket == nil:
+		f.client.input.Gather(every)
+	case len(f.inlets) == 1: // tracks on several sockets would lose their order
+		socket.Gather(every)
+	}
+}
+
 func (f *Feed) readConnection(plain *atomic.Bool) error {
 	for _, early := range f.client.early {
 		if err := f.route(early); err != nil {
@@ -77,13 +93,7 @@ func (f *Feed) readConnection(plain *atomic.Bool) error {
 		}
 	}
 	f.client.early = nil
-	// Where the source has said the time, that of a packet's arrival is of no
-	// account. The start is read at once, since a viewer waits for it.
-	const gatherAfter, gatherEvery = time.Second, 20 * time.Millisecond
-	for began, eager := time.Now(), !f.Start.IsZero(); ; {
-		if eager && time.Since(began) > gatherAfter {
-			f.client.input.Reader, eager = sock.Gather(f.client.conn, gatherEvery), false
-		}
+	for {
 		frame, reply, err := f.client.next()
 		switch {
 		case err != nil:
@@ -107,7 +117,7 @@ func (f *Feed) route(frame frame) error {
 		switch {
 		case in.sockets[0] != nil:
 		case frame.channel == in.channels[0]:
-			return f.media(in, frame.data)
+			return f.media(in, frame.data, frame.arrival)
 		case frame.channel == in.channels[1]:
 			f.reports(in, frame.data)
 		}
@@ -116,46 +126,45 @@ func (f *Feed) route(frame frame) error {
 }
 
 func (f *Feed) readSocket(in *inlet, which int) error {
-	socket, buffer := in.sockets[which], make([]byte, 9000) // a jumbo frame
-	waiting := false
-	for {
-		n, from, err := socket.ReadFromUDPAddrPort(buffer)
-		switch ip := from.Addr().Unmap(); {
-		case errors.Is(err, os.ErrDeadlineExceeded):
-			err = f.giveUpGaps(in)
-		case err != nil, in.server.IsValid() && ip != in.server && ip != in.source:
+	deliver := func(d sock.Datagram) error {
+		switch ip := d.From.Addr(); {
+		case in.server.IsValid() && ip != in.server && ip != in.source:
 		case which == 0:
-			err = f.media(in, buffer[:n])
+			return f.media(in, d.Data, d.Arrival)
 		default:
-			f.reports(in, buffer[:n])
+			f.reports(in, d.Data)
+		}
+		return nil
+	}
+	for deadline := (time.Time{}); ; {
+		err := in.sockets[which].Receive(deadline, deliver)
+		if err == nil && which == 0 {
+			deadline, err = f.giveUpGaps(in)
 		}
 		if err != nil {
 			return err
 		}
-		if which == 0 && waiting != in.order.waiting() {
-			var deadline time.Time
-			if waiting = !waiting; waiting {
-				deadline = time.Now().Add(reorderWait)
-			}
-			_ = socket.SetReadDeadline(deadline)
-		}
 	}
 }
 
-func (f *Feed) giveUpGaps(in *inlet) error {
+// giveUpGaps stops waiting for what is overdue, and returns when more will be.
+func (f *Feed) giveUpGaps(in *inlet) (time.Time, error) {
+	if !in.order.waiting() {
+		return time.Time{}, nil
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return in.order.flush(f.receiver)
+	return in.order.expire(f.receiver, time.Now())
 }
 
 // media delivers one datagram or frame. What is not RTP is dropped.
-func (f *Feed) media(in *inlet, data []byte) error {
+func (f *Feed) media(in *inlet, data []byte, arrival time.Time) error {
 	const syncByte, mpegTS = 0x47, 33
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if len(data) > 0 && data[0] == syncByte { // bare MPEG-TS, which is timed by its arrival
-		ticks := uint32(time.Since(started).Microseconds() * 9 / 100)
-		return f.receiver.Packet(Packet{Track: in.track, Timestamp: ticks, PayloadType: mpegTS, Payload: data})
+		ticks := uint32(arrival.Sub(started).Microseconds() * 9 / 100)
+		return f.receiver.Packet(Packet{Track: in.track, Timestamp: ticks, PayloadType: mpegTS, Payload: data, Arrival: arrival})
 	}
 	p := &in.parsed
 	if p.Unmarshal(data) != nil || p.Version != 2 {
@@ -163,7 +172,7 @@ func (f *Feed) media(in *inlet, data []byte) error {
 	}
 	return in.order.add(f.receiver, in.sockets[0] == nil, Packet{
 		Track: in.track, SSRC: p.SSRC, Timestamp: p.Timestamp,
-		PayloadType: p.PayloadType, Marker: p.Marker, Payload: p.Payload, sequence: p.SequenceNumber,
+		PayloadType: p.PayloadType, Marker: p.Marker, Payload: p.Payload, Arrival: arrival, sequence: p.SequenceNumber,
 	})
 }
 

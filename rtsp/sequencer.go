@@ -51,12 +51,26 @@ func (s *sequencer) add(r Receiver, reliable bool, p Packet) error {
 		}
 		return nil
 	}
-	err := s.deliver(r, p)
-	for err == nil && s.waiting() && s.ahead(s.early[0]) == 0 {
-		err = s.deliver(r, s.early[0])
-		s.early = s.early[1:]
+	if err := s.deliver(r, p); err != nil {
+		return err
 	}
+	_, err := s.expire(r, p.Arrival)
 	return err
+}
+
+// expire delivers the packets that lack none before them, or have waited too long
+// by now. It returns when the next will have, or zero if none is left.
+func (s *sequencer) expire(r Receiver, now time.Time) (time.Time, error) {
+	for ; s.waiting(); s.early = s.early[1:] {
+		first := s.early[0]
+		if due := first.Arrival.Add(reorderWait); s.ahead(first) > 0 && now.Before(due) {
+			return due, nil
+		}
+		if err := s.deliver(r, first); err != nil {
+			return time.Time{}, err
+		}
+	}
+	return time.Time{}, nil
 }
 
 // flush stops waiting for what is missing.

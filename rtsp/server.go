@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
 const (
@@ -97,11 +99,12 @@ func (s *Server) accept(listener net.Listener, serve func(*connection)) {
 }
 
 func (s *Server) sweep() {
-	ticker := time.NewTicker(sweepEvery)
-	defer ticker.Stop()
+	timer := time.NewTimer(0)
+	defer timer.Stop()
 	for {
+		timer.Reset(sock.UntilBeat(sweepEvery))
 		select {
-		case now := <-ticker.C:
+		case now := <-timer.C:
 			for _, session := range s.allSessions() {
 				// One that is answering a request is alive, and has to wait.
 				if session.mu.TryLock() {

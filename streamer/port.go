@@ -84,14 +84,13 @@ func (p *port) close(e *endpoint) {
 }
 
 func (p *port) listen() {
-	buffer := make([]byte, 1500)
+	deliver := func(d sock.Datagram) error {
+		p.receive(d.From, d.Data, d.Arrival)
+		return nil
+	}
 	for {
-		n, source, err := p.socket.ReadFromUDPAddrPort(buffer)
-		if errors.Is(err, net.ErrClosed) {
+		if err := p.socket.Receive(time.Time{}, deliver); errors.Is(err, net.ErrClosed) {
 			return
-		}
-		if err == nil {
-			p.receive(sock.Unmap(source), buffer[:n], time.Now())
 		}
 	}
 }

@@ -1,5 +1,7 @@
 package sock
 
+import "net"
+
 const (
 	// The kernel's limits for one segmented message.
 	maxSegments = 64
@@ -56,11 +58,11 @@ func (u *UDP) Send(b *Batch) (refused int) {
 }
 
 // sendEach is the portable way: a copy and a system call for each datagram.
-func (u *UDP) sendEach(b *Batch) (refused int) {
+func (b *Batch) sendEach(conn *net.UDPConn) (refused int) {
 	for _, m := range b.messages {
 		for _, d := range b.datagrams[m.first:][:m.count] {
 			b.scratch = append(append(b.scratch[:0], d.header...), d.payload...)
-			if _, err := u.WriteToUDPAddrPort(b.scratch, m.to.addr); err != nil {
+			if _, err := conn.WriteToUDPAddrPort(b.scratch, m.to.addr); err != nil {
 				refused++
 			}
 		}

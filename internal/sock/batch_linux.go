@@ -11,7 +11,7 @@ import (
 // mmsghdr is the kernel's struct of that name.
 type mmsghdr struct {
 	unix.Msghdr
-	sent uint32
+	size uint32
 }
 
 // controlSpace holds a source address and a segment size on any architecture.
@@ -28,18 +28,6 @@ type wireBatch struct {
 	transmit func(fd uintptr) // made once: a closure for each send would allocate
 }
 
-// prepare turns GSO off on kernels before 4.18, which would ignore the segment
-// size and send each run as one huge datagram.
-func (u *UDP) prepare() {
-	_ = u.raw.Control(func(fd uintptr) {
-		_, err := unix.GetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_SEGMENT)
-		u.noGSO.Store(err != nil)
-		// With the privilege, go past net.core.wmem_max and rmem_max.
-		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, socketBuffer)
-		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, socketBuffer)
-	})
-}
-
 func (u *UDP) send(b *Batch) int {
 	w := &b.wire
 	if w.transmit == nil {
@@ -47,7 +35,7 @@ func (u *UDP) send(b *Batch) int {
 	}
 	w.socket, w.refused = u, 0
 	// Control, unlike Write, lets senders use the socket at the same time.
-	if err := u.raw.Control(w.transmit); err != nil {
+	if err := u.wire.socket.Control(w.transmit); err != nil {
 		return len(b.datagrams)
 	}
 	return w.refused
@@ -67,9 +55,9 @@ func (b *Batch) transmit(fd uintptr) {
 	b.pack()
 
 	for done := 0; done < len(b.messages); {
-		// The socket does not block, so the scheduler need not hear of the call.
+		// It does not block, so the scheduler need not hear of the call.
 		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd,
-			uintptr(unsafe.Pointer(&w.headers[done])), uintptr(len(b.messages)-done), 0, 0, 0)
+			uintptr(unsafe.Pointer(&w.headers[done])), uintptr(len(b.messages)-done), unix.MSG_DONTWAIT, 0, 0)
 		switch {
 		case errno == 0:
 			done += int(n)

@@ -11,6 +11,4 @@ type (
 
 func (*wireAddress) set(netip.Addr, netip.AddrPort, netip.Addr) {}
 
-func (u *UDP) prepare() { u.noGSO.Store(true) }
-
-func (u *UDP) send(b *Batch) int { return u.sendEach(b) }
+func (u *UDP) send(b *Batch) int { return b.sendEach(u.wire.conn) }

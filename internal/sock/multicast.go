@@ -39,5 +39,5 @@ func Join(group netip.AddrPort, sender netip.Addr, interfaceName string) (*UDP, 
 		conn.Close()
 		return nil, err
 	}
-	return wrap(conn)
+	return adopt(conn)
 }

@@ -18,8 +18,7 @@ func listen(t *testing.T, ip string) *UDP {
 	if err != nil {
 		t.Skipf("cannot listen on %q: %v", ip, err)
 	}
-	t.Cleanup(func() { u.Close() })
-	_ = u.SetReadDeadline(time.Now().Add(10 * time.Second))
+	t.Cleanup(u.Close)
 	return u
 }
 
@@ -45,7 +44,14 @@ func TestEveryWayOfSendingGivesTheSameDatagrams(t *testing.T) {
 	ways := map[string]func(*UDP, *Batch) int{
 		"fastest":     (*UDP).Send,
 		"without GSO": func(u *UDP, b *Batch) int { u.noGSO.Store(true); return u.Send(b) },
-		"portable":    (*UDP).sendEach,
+		"portable": func(u *UDP, b *Batch) int {
+			conn, err := bind(u.local.Addr(), 0)
+			if err != nil {
+				return 0
+			}
+			defer conn.Close()
+			return b.sendEach(conn)
+		},
 	}
 	for name, send := range ways {
 		for _, route := range [][2]string{{"127.0.0.1", "127.0.0.1"}, {"", "127.0.0.1"}, {"", "::1"}, {"::1", "::1"}} {
@@ -67,10 +73,9 @@ func TestEveryWayOfSendingGivesTheSameDatagrams(t *testing.T) {
 				if refused := send(from, &b); refused != 2 {
 					t.Errorf("%d refused, want the 2 to port 0", refused)
 				}
-				buffer := make([]byte, 1<<16)
-				for i := range want {
-					if n, err := to.Read(buffer); err != nil || !bytes.Equal(buffer[:n], want[i]) {
-						t.Fatalf("datagram %d: %d bytes, want %d; error %v", i, n, len(want[i]), err)
+				for i, d := range collect(t, to, len(want)) {
+					if !bytes.Equal(d.Data, want[i]) {
+						t.Fatalf("datagram %d: %d bytes, want %d", i, len(d.Data), len(want[i]))
 					}
 				}
 			})
@@ -87,26 +92,13 @@ func TestSendsFromTheAddressThatWasDialled(t *testing.T) {
 	var b Batch
 	b.Add(from.Destination(to.local, dialled), nil, []byte("x"))
 	from.Send(&b)
-	if _, source, err := to.ReadFromUDPAddrPort(make([]byte, 9)); err != nil || source.Addr() != dialled {
-		t.Errorf("came from %v, error %v", source, err)
+	if source := collect(t, to, 1)[0].From; source.Addr() != dialled {
+		t.Errorf("came from %v", source)
 	}
 }
 
 func TestStreamNeitherBlocksNorTearsFrames(t *testing.T) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer listener.Close()
-	reader, err := net.Dial("tcp", listener.Addr().String())
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer reader.Close()
-	conn, err := listener.Accept()
-	if err != nil {
-		t.Fatal(err)
-	}
+	conn, reader := connect(t)
 	s := NewStream(conn, time.Minute)
 
 	var want []byte

@@ -28,7 +28,7 @@ func transparent(_, _ string, raw syscall.RawConn) (err error) {
 }
 
 // Impersonate lets u send from any address.
-func (u *UDP) Impersonate() error { return transparent("", "", u.raw) }
+func (u *UDP) Impersonate() error { return transparent("", "", u.wire.socket.RawConn) }
 
 // ListenTransparent takes connections that TPROXY or REDIRECT has diverted.
 func ListenTransparent(address string) (net.Listener, error) {

@@ -13,8 +13,10 @@ import (
 )
 
 const (
-	// sweepEvery lets a dozen packets of a channel gather for each system call.
-	sweepEvery = 50 * time.Millisecond
+	// sweepEvery lets a dozen packets of a channel gather for each system call. It
+	// is prime, so that how a sweep falls against a server's bursts is not fixed
+	// for a whole trial by when that began.
+	sweepEvery = 53 * time.Millisecond
 	// joiners is how many viewers connect at a time.
 	joiners = 8
 	// joinLimit bounds the time for which a slow server is sent new viewers.

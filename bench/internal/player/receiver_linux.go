@@ -1,8 +1,9 @@
 package player
 
 import (
-	"errors"
+	"net"
 	"net/netip"
+	"os"
 	"runtime"
 	"slices"
 	"sync"
@@ -55,20 +56,19 @@ func (r *Receiver) Close() {
 // A port is a track's pair of sockets. RTCP is taken in and never read.
 type port struct {
 	number  int
-	rtcp    *sock.UDP
+	rtcp    *net.UDPConn
 	deliver func(Packet)
 	sweeper *sweeper
 	fd      int // negative once closed; under the sweeper's lock
 }
 
 func (r *Receiver) open(ip netip.Addr, deliver func(Packet)) (*port, error) {
-	rtp, rtcp, err := sock.ListenPair(ip, 0)
+	rtp, rtcp, err := sock.BindPair(ip, 0)
 	if err != nil {
 		return nil, err
 	}
-	defer rtp.Close()
 	s := r.sweepers[r.opened.Add(1)%uint32(len(r.sweepers))]
-	p := &port{number: rtp.Port(), rtcp: rtcp, deliver: deliver, sweeper: s}
+	p := &port{number: int(sock.AddrPort(rtp.LocalAddr()).Port()), rtcp: rtcp, deliver: deliver, sweeper: s}
 	if p.fd, err = detach(rtp); err != nil {
 		rtcp.Close()
 		return nil, err
@@ -80,19 +80,18 @@ func (r *Receiver) open(ip netip.Addr, deliver func(Packet)) (*port, error) {
 	return p, nil
 }
 
-// detach returns a copy of the socket that Go's poller does not watch.
-func detach(socket *sock.UDP) (fd int, err error) {
-	raw, err := socket.SyscallConn()
+// detach turns a socket into a descriptor that stamps arrivals, and that nothing waits on.
+func detach(socket *net.UDPConn) (int, error) {
+	_ = socket.SetReadBuffer(socketBuffer) // too small a buffer shows as drops
+	fd, err := sock.Detach(socket)
 	if err != nil {
 		return 0, err
 	}
-	closed := raw.Control(func(original uintptr) {
-		if err = unix.SetsockoptInt(int(original), unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1); err == nil {
-			_ = socket.SetReadBuffer(socketBuffer) // too small a buffer shows as drops
-			fd, err = unix.FcntlInt(original, unix.F_DUPFD_CLOEXEC, 0)
-		}
-	})
-	return fd, errors.Join(closed, err)
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1); err != nil {
+		unix.Close(fd)
+		return 0, os.NewSyscallError("setsockopt", err)
+	}
+	return fd, nil
 }
 
 func (p *port) close() (dropped int64) {

@@ -3,6 +3,7 @@
 package player
 
 import (
+	"net"
 	"net/netip"
 	"time"
 
@@ -22,17 +23,17 @@ func (*Receiver) Close() {}
 // A port is a track's pair of sockets. RTCP is taken in and never read.
 type port struct {
 	number    int
-	rtp, rtcp *sock.UDP
+	rtp, rtcp *net.UDPConn
 	done      chan struct{}
 }
 
 func (*Receiver) open(ip netip.Addr, deliver func(Packet)) (*port, error) {
-	rtp, rtcp, err := sock.ListenPair(ip, 0)
+	rtp, rtcp, err := sock.BindPair(ip, 0)
 	if err != nil {
 		return nil, err
 	}
 	_ = rtp.SetReadBuffer(socketBuffer) // the system's own size will do
-	p := &port{number: rtp.Port(), rtp: rtp, rtcp: rtcp, done: make(chan struct{})}
+	p := &port{number: int(sock.AddrPort(rtp.LocalAddr()).Port()), rtp: rtp, rtcp: rtcp, done: make(chan struct{})}
 	go func() {
 		defer close(p.done)
 		for buffer := make([]byte, 1<<16); ; {

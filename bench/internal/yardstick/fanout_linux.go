@@ -1,11 +1,9 @@
 package yardstick
 
 import (
-	"cmp"
 	"encoding/binary"
 	"fmt"
-	"net"
-	"syscall"
+	"os"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -14,7 +12,7 @@ import (
 // A fanOut sends one burst to many ports: a GSO message for each, and up to
 // 1,024 messages in a system call.
 type fanOut struct {
-	socket   syscall.RawConn
+	socket   int        // blocks, and is not Go's: its poller would be woken by every message that leaves
 	burst    unix.Iovec // shared by all messages
 	names    []unix.RawSockaddrInet4
 	messages []message
@@ -26,20 +24,25 @@ type message struct {
 	_ uint32
 }
 
-func newFanOut(socket *net.UDPConn) (*fanOut, error) {
-	raw, err := socket.SyscallConn()
+func newFanOut() (*fanOut, error) {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
-		return nil, err
+		return nil, os.NewSyscallError("socket", err)
+	}
+	f := &fanOut{socket: fd}
+	if err := unix.Bind(fd, &unix.SockaddrInet4{Addr: loopback.As4()}); err != nil {
+		f.close()
+		return nil, os.NewSyscallError("bind", err)
 	}
 	// Set on the socket, the segment size needs no control message.
-	closed := raw.Control(func(fd uintptr) {
-		err = unix.SetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_SEGMENT, packetSize)
-	})
-	if err := cmp.Or(closed, err); err != nil {
+	if err := unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT, packetSize); err != nil {
+		f.close()
 		return nil, fmt.Errorf("turning on UDP GSO: %w; the floor needs Linux 4.18 or later", err)
 	}
-	return &fanOut{socket: raw}, nil
+	return f, nil
 }
+
+func (f *fanOut) close() { unix.Close(f.socket) }
 
 func (f *fanOut) aim(ports []uint16) {
 	f.names, f.messages = make([]unix.RawSockaddrInet4, len(ports)), make([]message, len(ports))
@@ -52,26 +55,19 @@ func (f *fanOut) aim(ports []uint16) {
 	}
 }
 
-func (f *fanOut) send(burst []byte) (err error) {
+func (f *fanOut) send(burst []byte) error {
 	f.burst.Base = &burst[0]
 	f.burst.SetLen(len(burst))
-	rest := f.messages
-	closed := f.socket.Write(func(fd uintptr) (done bool) {
-		for len(rest) > 0 {
-			// A raw call, so that the scheduler starts no other thread meanwhile.
-			n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&rest[0])), uintptr(len(rest)), 0, 0, 0)
-			switch errno {
-			case 0:
-				rest = rest[n:]
-			case unix.EINTR:
-			case unix.EAGAIN:
-				return false
-			default:
-				err = errno
-				return true
-			}
+	for rest := f.messages; len(rest) > 0; {
+		// A raw call, so that the scheduler starts no other thread meanwhile.
+		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(f.socket), uintptr(unsafe.Pointer(&rest[0])), uintptr(len(rest)), 0, 0, 0)
+		switch errno {
+		case 0:
+			rest = rest[n:]
+		case unix.EINTR:
+		default:
+			return errno
 		}
-		return true
-	})
-	return cmp.Or(closed, err)
+	}
+	return nil
 }

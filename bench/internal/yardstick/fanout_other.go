@@ -15,7 +15,12 @@ type fanOut struct {
 	ports  []uint16
 }
 
-func newFanOut(socket *net.UDPConn) (*fanOut, error) { return &fanOut{socket: socket}, nil }
+func newFanOut() (*fanOut, error) {
+	socket, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(loopback, 0)))
+	return &fanOut{socket: socket}, err
+}
+
+func (f *fanOut) close() { f.socket.Close() }
 
 func (f *fanOut) aim(ports []uint16) { f.ports = slices.Clone(ports) }
 

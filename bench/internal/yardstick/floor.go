@@ -50,15 +50,11 @@ type floor struct {
 
 // Floor serves any path over UDP until ctx is done. It tells ready its address.
 func Floor(ctx context.Context, ready func(net.Addr)) error {
-	socket, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(loopback, 0)))
+	out, err := newFanOut()
 	if err != nil {
 		return err
 	}
-	defer socket.Close()
-	out, err := newFanOut(socket)
-	if err != nil {
-		return err
-	}
+	defer out.close()
 	listener, err := net.Listen("tcp4", "127.0.0.1:0")
 	if err != nil {
 		return err

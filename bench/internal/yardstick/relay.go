@@ -61,7 +61,7 @@ func Relay(ctx context.Context, sources []string, ready func(net.Addr)) error {
 
 // FreePair finds RTP and RTCP addresses for a server that cannot pick its own.
 func FreePair() (rtp, rtcp netip.AddrPort, err error) {
-	even, odd, err := sock.ListenPair(loopback, 0)
+	even, odd, err := sock.BindPair(loopback, 0)
 	if err != nil {
 		return rtp, rtcp, err
 	}
