@@ -24,17 +24,17 @@ func suiteCommand() *cobra.Command {
 		Use:   "suite",
 		Short: "Measure tsproxy against its targets and yardsticks",
 		Long: `Start an origin, tsproxy nodes, the kernel's floor and a plain relay on loopback,
-and print each figure beside its target. It takes about 7 minutes, on a machine
+and print each figure beside its target. It takes about 10 minutes, on a machine
 that should have nothing else to do.`,
 		Example: `  tsproxy bench suite --mediamtx ./mediamtx
   tsproxy bench suite --only udp,tcp --window 10s --rounds 1`,
 	}
-	s := suite.Suite{Duration: 4 * time.Second, Window: time.Minute}
+	s := suite.Suite{Duration: 3 * time.Second, Window: time.Minute}
 	flags := cmd.Flags()
 	flags.StringVar(&s.MediaMTX, "mediamtx", "", "measure this MediaMTX executable (`path`) too")
 	flags.StringSliceVar(&s.Only, "only", nil, "measure only these `rows`: "+strings.Join(suite.Rows(), ", "))
 	durationFlag(flags, &s.Duration, "duration", "time that each load is measured")
-	flags.IntVar(&s.Rounds, "rounds", 3, "number of loads of which a CPU figure is the median")
+	flags.IntVar(&s.Rounds, "rounds", 5, "number of loads of which a CPU figure is the median")
 	flags.IntVar(&s.Samples, "samples", measure.DefaultSamples, "number of sessions behind each latency")
 	flags.IntVar(&s.Viewers, "viewers", suite.StandardViewers, "audience of the CPU rows; the others are in proportion")
 	durationFlag(flags, &s.Window, "window", "how much the node holds behind live, and so the time it takes to fill")

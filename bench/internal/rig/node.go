@@ -18,8 +18,9 @@ import (
 
 // NodeSettings describe a tsproxy node. A zero field is the daemon's default.
 type NodeSettings struct {
-	Name     string
-	Channels int
+	Name      string
+	Channels  int
+	Transport string // of its feeds
 	// Window, if set, is held behind live, no more and no less. The node is told
 	// that its source has no archive, so all that it serves comes from its cache.
 	Window    time.Duration
@@ -65,13 +66,16 @@ func (s NodeSettings) file(source *Server) string {
 	} else if s.Clustered {
 		text.WriteString("cluster: {bind: \"127.0.0.1:0\"}\n")
 	}
-	window := ""
+	keys := ""
 	if s.Window > 0 {
-		window = fmt.Sprintf(", keep: %v, max_window: %[1]v, archive: none", units.Duration(s.Window))
+		keys = fmt.Sprintf(", keep: %v, max_window: %[1]v, archive: none", units.Duration(s.Window))
+	}
+	if s.Transport != "" {
+		keys += ", transport: " + s.Transport
 	}
 	text.WriteString("channels:\n")
 	for _, name := range origin.Names(s.Channels) {
-		fmt.Fprintf(&text, "  - {name: %s, source: %q%s}\n", name, source.url(name), window)
+		fmt.Fprintf(&text, "  - {name: %s, source: %q%s}\n", name, source.url(name), keys)
 	}
 	return text.String()
 }

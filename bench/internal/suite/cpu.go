@@ -14,7 +14,7 @@ import (
 // A cost is a subject's CPU time per packet, in µs.
 type cost struct {
 	name   string
-	median float64
+	rounds []float64
 	held   bool // in every round
 }
 
@@ -39,8 +39,8 @@ func (l *lab) costs(ctx context.Context, subjects ...subject) ([]cost, error) {
 	}
 	costs := make([]cost, len(subjects))
 	for i, s := range subjects {
-		costs[i] = cost{s.name, median(rounds[i]), !faulty[i]}
-		l.add(Figure{Name: "CPU per packet, " + s.name, Value: costs[i].median, Unit: "µs", Rounds: rounds[i]})
+		costs[i] = cost{s.name, rounds[i], !faulty[i]}
+		l.add(Figure{Name: "CPU per packet, " + s.name, Value: median(rounds[i]), Unit: "µs", Rounds: rounds[i]})
 	}
 	return costs, nil
 }
@@ -50,9 +50,14 @@ func median(values []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
-// against is a ratio of costs. It means nothing unless both loads were held.
+// against is the median of each round's ratio, which the machine's drift between
+// rounds does not move. It means nothing unless both loads were held.
 func (c cost) against(other cost) Figure {
-	return Figure{Name: "CPU per packet, " + c.name + " / " + other.name, Value: c.median / other.median, unsound: !c.held || !other.held}
+	ratios := make([]float64, len(c.rounds))
+	for i := range ratios {
+		ratios[i] = c.rounds[i] / other.rounds[i]
+	}
+	return Figure{Name: "CPU per packet, " + c.name + " / " + other.name, Value: median(ratios), Rounds: ratios, unsound: !c.held || !other.held}
 }
 
 func (l *lab) udp(ctx context.Context) error {

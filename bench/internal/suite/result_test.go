@@ -5,8 +5,16 @@ import (
 	"testing"
 )
 
+func TestRatioIsTakenWithinEachRound(t *testing.T) {
+	// The machine slows down between the two loads of the second round.
+	ours, theirs := cost{"a", []float64{3, 3, 6}, true}, cost{"b", []float64{2, 4, 4}, true}
+	if ratio := ours.against(theirs); ratio.Value != 1.5 || len(ratio.Rounds) != 3 {
+		t.Errorf("got %+v, want 1.5", ratio)
+	}
+}
+
 func TestVerdicts(t *testing.T) {
-	good, lossy := cost{"a", 3, true}, cost{"b", 2, false}
+	good, lossy := cost{"a", []float64{3}, true}, cost{"b", []float64{2}, false}
 	r := Result{Figures: []Figure{
 		Figure{Value: 1.5}.atMost(1.5), Figure{Value: 1.51}.atMost(1.5),
 		Figure{Value: 2000}.atLeast(2000), Figure{Value: 1999}.atLeast(2000),

@@ -33,6 +33,7 @@ type row struct {
 // rows start with those that need no full window, so that it fills meanwhile.
 var rows = []row{
 	{"upstream", (*lab).upstream},
+	{"feeds", (*lab).feeds},
 	{"hit", (*lab).hit},
 	{"udp", (*lab).udp},
 	{"tcp", (*lab).tcp},

@@ -10,12 +10,12 @@ import (
 	"time"
 )
 
-func TestARowRunsEndToEndAndLeavesNoProcess(t *testing.T) {
+func TestRowsRunEndToEndAndLeaveNoProcess(t *testing.T) {
 	tsproxy := filepath.Join(t.TempDir(), "tsproxy")
 	if out, err := exec.Command("go", "build", "-o", tsproxy, "../../../cmd/tsproxy").CombinedOutput(); err != nil {
 		t.Fatalf("building tsproxy: %v\n%s", err, out)
 	}
-	s := Suite{TSProxy: tsproxy, Only: []string{"udp"}, Viewers: 3, Duration: time.Second, Rounds: 1, Window: ShortestWindow, Log: io.Discard}
+	s := Suite{TSProxy: tsproxy, Only: []string{"feeds", "udp"}, Viewers: 3, Duration: time.Second, Rounds: 1, Window: ShortestWindow, Log: io.Discard}
 	r, err := s.Run(t.Context())
 	if err != nil || r.Err() != nil {
 		t.Fatalf("got %+v, %v", r, err)
@@ -28,6 +28,11 @@ func TestARowRunsEndToEndAndLeavesNoProcess(t *testing.T) {
 		ours, theirs := figures["CPU per packet, tsproxy"].Value, figures["CPU per packet, "+yardstick].Value
 		if ratio := figures["CPU per packet, tsproxy / "+yardstick]; ours <= 0 || theirs <= 0 || ratio.Value != ours/theirs {
 			t.Errorf("%g against the %s's %g gave %+v", ours, yardstick, theirs, ratio)
+		}
+	}
+	for _, transport := range []string{"tcp", "udp"} {
+		if f := figures["CPU per packet taken in, 100 channels over "+transport]; f.Value <= 0 {
+			t.Errorf("feeds over %s gave %+v", transport, f)
 		}
 	}
 	if len(r.targets()) != 1 {
