@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"log/slog"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -132,6 +133,9 @@ func (ch *channel) tend(now time.Time, beforeReview bool) {
 func (ch *channel) tendViewers(now time.Time) {
 	ch.refresh()
 	ch.restless, ch.liveAwaited = false, false
+	for _, f := range ch.feeds {
+		f.lead = math.MaxInt64
+	}
 	for v := range ch.viewers {
 		ch.used = now
 		if v.cursor == nil {
@@ -142,13 +146,18 @@ func (ch *channel) tendViewers(now time.Time) {
 			v.supply(now)
 			s, _ := ch.segment(v.position.Segment)
 			trick := v.trick != nil && !v.trick.Normal()
-			if f != nil && (trick || s.Head.Sub(v.position.At) < nearHead) {
-				f.press(now)
+			if f != nil && trick {
+				f.lead = 0
+			} else if f != nil {
+				f.lead = min(f.lead, s.Head.Sub(v.position.At))
 			}
 			ch.restless = ch.restless || trick || !s.Fed
 		}
 		// Without an archive, what is not fetched now is lost to those behind.
 		ch.liveAwaited = ch.liveAwaited || v.handover.hopeless || ch.archive != archiveWorks && ch.wasLive
+	}
+	for _, f := range ch.feeds {
+		f.gather(now)
 	}
 }
 

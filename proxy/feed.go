@@ -52,7 +52,7 @@ type feed struct {
 	start    cache.Instant // as the source gave it
 	wanted   time.Time     // when someone last needed it
 	needed   time.Time     // when a handover last waited for it
-	pressed  time.Time     // when a viewer was last near its head
+	lead     time.Duration // of its head over the nearest viewer who plays
 	merged   bool          // its segment has more than it has fetched
 	waiters  int           // searches that wait for it
 
@@ -193,7 +193,6 @@ func (f *feed) watch(now time.Time) {
 		f.stop(errClockStep)
 	case f.underWay(now):
 		ch.rate = in.rate(now)
-		f.gather(now)
 		if f.Peer == "" && ch.failure != nil && now.Sub(in.began) > settled {
 			ch.log.Info("the source is back")
 			ch.failure, ch.backoff = nil, 0
@@ -201,7 +200,6 @@ func (f *feed) watch(now time.Time) {
 	}
 }
 
-// underWay reports whether the feed is past its start, which a viewer waits for.
 func (f *feed) underWay(now time.Time) bool {
 	return f.ingest != nil && now.Sub(f.ingest.began) > time.Second && happened(f.flowing)
 }

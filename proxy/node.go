@@ -27,7 +27,7 @@ import (
 )
 
 // tendEvery bounds how long a splice, or a silent feed, goes unnoticed.
-const tendEvery = 2 * beat
+const tendEvery = 2 * sock.Beat
 
 // A Node is a running proxy.
 type Node struct {

@@ -184,7 +184,7 @@ func (ch *channel) trim(now time.Time) {
 		// A viewer who plays right at the limit is spared: it keeps pace with it.
 		limit := s.Head.Add(-ch.config.MaxWindow)
 		spared := max(cmp.Or(rearmostPlaying[s.ID], newest), limit.Add(-longestGOP))
-		if ch.config.Keep == ch.config.MaxWindow {
+		if tail = max(tail, min(limit, spared)); ch.config.Keep == ch.config.MaxWindow {
 			limit = limit.Add(-nearLive) // the key frame before what is kept
 		}
 		ch.store.Trim(s.ID, tail, min(limit, spared, cmp.Or(s.Latest, newest)))

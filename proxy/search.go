@@ -252,6 +252,7 @@ func (s *search) wait(ctx context.Context, deadline time.Time) error {
 	}
 	store := s.viewer.channel.store
 	f.waiters++
+	f.gather(time.Now())
 	mu.Unlock()
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()

@@ -88,7 +88,8 @@ func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err e
 	v.cursor, v.playing, v.until, v.channel.restless = cursor, true, 0, true
 	now := time.Now()
 	if f := v.locate(now); f != nil {
-		f.press(now)
+		f.lead = 0 // until the viewer has been looked at
+		f.gather(now)
 	}
 	if v.position.Starved {
 		v.channel.node.wake()

@@ -75,10 +75,9 @@ func (f *Feed) Run(ctx context.Context, r Receiver) error {
 // again at any time, and a shorter interval delivers what waits at once.
 func (f *Feed) Gather(every time.Duration) {
 	// TCP does not tell when a packet came, and that may be all that times it.
-	const guessable = 20 * time.Millisecond
 	switch socket := f.inlets[0].sockets[0]; {
 	case socket == nil && f.Start.IsZero():
-		f.client.input.Gather(min(every, guessable))
+		f.client.input.Gather(min(every, sock.Beat))
 	case socket == nil:
 		f.client.input.Gather(every)
 	case len(f.inlets) == 1: // tracks on several sockets would lose their order

@@ -22,7 +22,7 @@ const (
 	abandoned = 8 * time.Second
 	// requestTimeout is how long a request may take to arrive, once it has begun.
 	requestTimeout = 10 * time.Second
-	sweepEvery     = 200 * time.Millisecond
+	sweepEvery     = 10 * sock.Beat
 )
 
 // Options are a Server's settings. The zero value works.

@@ -12,7 +12,7 @@ import (
 const (
 	// burst is the most media that a viewer gets at a time, and so how often it
 	// is visited. Longer bursts cost less CPU and need larger receive buffers.
-	burst = 20 * time.Millisecond
+	burst = sock.Beat
 	// slotsPerBurst is the size of the wheel. More slots smooth the output and
 	// cost more wake-ups.
 	slotsPerBurst = 4

@@ -6,7 +6,7 @@ func (b *beat) gathering() bool { return b.every.Load() > 0 }
 
 // wait is for the one goroutine that reads.
 func (b *beat) wait() {
-	if until := UntilBeat(time.Duration(b.every.Load())); b.timer == nil {
+	if until := untilBeat(time.Duration(b.every.Load()), b.phase); b.timer == nil {
 		b.timer = time.NewTimer(until)
 	} else {
 		b.timer.Reset(until)
