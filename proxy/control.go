@@ -92,11 +92,10 @@ func (v *viewer) Control(ctx context.Context, text []byte) ([]byte, error) {
 	}
 	status := v.Status()
 	a.Oldest, a.Ended, a.Rewound, a.Lost = v.Progress().Oldest, status.Ended, status.Rewound, status.Lost
-	a.Handles = v.out.Handles(func() {
-		if v.cursor != nil {
-			a.At = v.cursor.Position().At.Time()
-		}
-	})
+	var at cache.Instant
+	if a.Handles, at = v.out.Handles(); at != 0 {
+		a.At = at.Time()
+	}
 	if c.Play != nil {
 		v.Play(c.Play.Until)
 	}

@@ -93,7 +93,7 @@ func (d *directed) delegate(ctx context.Context, r *rtsp.Request) (rtsp.Cue, boo
 	}
 	d.viewer.Pause()
 	d.remote, d.holder = remote, decision.Peer
-	handles := d.out.Handles(func() {})
+	handles, _ := d.out.Handles()
 	if d.orphan {
 		handles = d.last.Handles
 	}

@@ -179,7 +179,8 @@ func TestKeepHoldsItsWindow(t *testing.T) {
 		if s.To.Sub(s.From) < 2*time.Second {
 			t.Fatalf("only %v is held", s.To.Sub(s.From))
 		}
-		return s.From.Sub(first) > 2*time.Second
+		// On top come a second to the key frame, and less to the start of its chunk.
+		return s.From.Sub(first) > 2*time.Second && s.To.Sub(s.From) < 4*time.Second
 	})
 }
 

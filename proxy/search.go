@@ -261,7 +261,7 @@ func (s *search) wait(ctx context.Context, deadline time.Time) error {
 		// Its first key frame need not be the last before the position.
 		await(ctx, early, func() bool {
 			id, open := f.writer.Segment()
-			return !open || slices.ContainsFunc(store.Segments(), func(g cache.Segment) bool { return g.ID == id && g.Head >= s.asked })
+			return early == 0 || !open || slices.ContainsFunc(store.Segments(), func(g cache.Segment) bool { return g.ID == id && g.Head >= s.asked })
 		})
 	case <-f.done:
 	case <-ctx.Done():

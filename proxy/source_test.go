@@ -77,7 +77,7 @@ func TestSourcesOfAllKinds(t *testing.T) {
 			t.Parallel()
 			n := serve(t, proxy.Channel{Source: strings.Replace(source.Start(t).URL(), "://", "://user:p%40ss@", 1)})
 			v, _ := rtsptest.Watch(t, n.url, "tcp")
-			wantNumbered(t, v, 150)
+			wantNumbered(t, v, 250) // well into the time when the feed is gathered
 			if plays := len(source.Requests("PLAY")); plays != 1 {
 				t.Errorf("the source played %d times", plays)
 			}

@@ -10,6 +10,7 @@ import (
 	"github.com/pion/rtcp"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tsproxy/tsproxy/internal/ntp"
 	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
@@ -183,9 +184,7 @@ func (f *Feed) reports(in *inlet, data []byte) {
 	if report.Unmarshal(data) != nil {
 		return
 	}
-	const epochGap = 2208988800 // seconds from 1900 to 1970
-	wall := time.Unix(int64(report.NTPTime>>32)-epochGap, int64(report.NTPTime&(1<<32-1)*1e9>>32))
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.receiver.Report(in.track, wall, report.RTPTime)
+	f.receiver.Report(in.track, ntp.Time(report.NTPTime), report.RTPTime)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/pion/rtcp"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/ntp"
 )
 
 // A Stream is a viewer's control connection, shared with the replies on it.
@@ -78,11 +79,10 @@ func (t *track) appendHeader(b []byte, p *cache.Packet) []byte {
 // senderReport says that the instant presented is on screen at now, by which
 // players keep tracks in sync (RFC 3550 section 6.4.1).
 func (t *track) senderReport(now time.Time, presented cache.Instant, name string, goodbye bool) ([]byte, error) {
-	const epochGap = 2208988800 // seconds from 1900 to 1970
 	packets := []rtcp.Packet{
 		&rtcp.SenderReport{
 			SSRC:        t.ssrc,
-			NTPTime:     uint64(now.Unix()+epochGap)<<32 | uint64(now.Nanosecond())<<32/uint64(time.Second),
+			NTPTime:     ntp.Of(now),
 			RTPTime:     presented.Ticks(t.clockRate) + t.offset,
 			PacketCount: t.packets,
 			OctetCount:  t.octets,

@@ -32,6 +32,7 @@ type Cursor interface {
 	Read(dst []cache.Packet, hold *cache.Hold, until cache.Instant, span time.Duration) ([]cache.Packet, cache.Status)
 	Peek(tracks int) []cache.Packet
 	Jumped() bool
+	Position() cache.Position
 }
 
 // A First is the first packet that a track will get after Cue.
@@ -125,25 +126,25 @@ type Handle struct {
 	Timestamp uint32 `json:"timestamp"`
 }
 
-// Handles returns where each track stands before the cursor's next packet.
-// Nothing is sent during meanwhile, which can so read the cursor's position to match.
-func (v *Viewer) Handles(meanwhile func()) []Handle {
+// Handles returns where each track stands before the cursor's next packet, and
+// the cursor's position at that same moment, which is zero before the first Cue.
+func (v *Viewer) Handles() (handles []Handle, at cache.Instant) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	meanwhile()
 	presented := v.pace.presented
 	if v.cursor != nil {
+		at = v.cursor.Position().At
 		if next := v.cursor.Peek(1); len(next) > 0 {
 			presented = v.presentation(next[0])
 		} else {
 			presented = presented.Add(time.Since(v.pace.wall))
 		}
 	}
-	handles := make([]Handle, len(v.tracks))
+	handles = make([]Handle, len(v.tracks))
 	for i, t := range v.tracks {
 		handles[i] = Handle{t.ssrc, t.sequence, presented.Ticks(t.clockRate) + t.offset}
 	}
-	return handles
+	return handles, at
 }
 
 // Continue makes the next Cue go on from handles, one for each track.

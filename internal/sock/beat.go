@@ -28,7 +28,7 @@ type beat struct {
 }
 
 func newBeat() beat {
-	return beat{phase: rand.N[time.Duration](3600) * Beat, hurried: make(chan struct{}, 1)}
+	return beat{phase: rand.N(time.Minute).Truncate(Beat), hurried: make(chan struct{}, 1)}
 }
 
 // Gather has the socket read at an interval, a multiple of Beat, from now on. Each

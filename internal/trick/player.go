@@ -146,6 +146,9 @@ func (p *Player) Peek(tracks int) []cache.Packet {
 // Jumped implements streamer.Cursor.
 func (p *Player) Jumped() bool { return p.cursor.Jumped() }
 
+// Position implements streamer.Cursor.
+func (p *Player) Position() cache.Position { return p.cursor.Position() }
+
 // take returns a copy of the cursor's next packet, or why there is none.
 func take(c *cache.Cursor) ([]cache.Packet, cache.Status) {
 	var hold cache.Hold
