@@ -53,6 +53,7 @@ type feed struct {
 	wanted   time.Time     // when someone last needed it
 	needed   time.Time     // when a handover last waited for it
 	lead     time.Duration // of its head over the nearest viewer who plays
+	every    time.Duration // how often it is read; zero for at each packet
 	merged   bool          // its segment has more than it has fetched
 	waiters  int           // searches that wait for it
 
@@ -207,6 +208,14 @@ func (f *feed) underWay(now time.Time) bool {
 // awaited reports whether a viewer is about to be placed in the feed's segment.
 func (f *feed) awaited(now time.Time) bool {
 	return f.waiters > 0 || now.Sub(f.needed) < reviewEvery
+}
+
+// awaitHead waits, without the node's lock, until the feed has reached t or ended.
+func (f *feed) awaitHead(ctx context.Context, t cache.Instant, limit time.Duration) {
+	await(ctx, limit, func() bool {
+		id, open := f.writer.Segment()
+		return !open || slices.ContainsFunc(f.channel.store.Segments(), func(s cache.Segment) bool { return s.ID == id && s.Head >= t })
+	})
 }
 
 func (f *feed) silence() time.Duration {

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"sync/atomic"
@@ -32,6 +33,7 @@ type ingest struct {
 	refetchable bool
 	began       time.Time
 	packet      cache.Packet
+	last        [cache.MaxTracks]cache.Instant // the time of each track's last packet
 
 	bytes      atomic.Int64
 	heard      atomic.Int64 // after began
@@ -76,16 +78,18 @@ func (in *ingest) Packet(from rtsp.Packet) error {
 		// It halves in about a thousand packets.
 		in.longestGap.Store(max(gap, in.longestGap.Load()*1499/1500))
 	}
-	if from.Lost > 0 {
-		in.counts.lost.Add(int64(from.Lost))
-		if in.refetchable && time.Duration(gap) > longLoss {
-			return errLongLoss
-		}
-	}
 
 	p := &in.packet
 	*p = cache.Packet{Track: uint8(from.Track), PayloadType: from.PayloadType, Marker: from.Marker, Payload: from.Payload}
 	p.At, p.Timestamp = in.clock.Time(from.Track, from.SSRC, from.Timestamp, from.Arrival)
+	if from.Lost > 0 {
+		in.counts.lost.Add(int64(from.Lost))
+		// Arrivals alone would not do: those of a gathered connection are guessed.
+		if in.refetchable && max(time.Duration(gap), p.At.Sub(cmp.Or(in.last[p.Track], p.At))) > longLoss {
+			return errLongLoss
+		}
+	}
+	in.last[p.Track] = p.At
 	if err := in.writer.Append(*p); err != nil {
 		return err
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
@@ -88,6 +87,9 @@ func (s *search) aim(p rtsp.Position, now time.Time) {
 func (s *search) run(ctx context.Context, p rtsp.Position) (*cache.Cursor, error) {
 	ch := s.viewer.channel
 	defer s.viewer.lock()()
+	if p.Anchor == rtsp.Clock {
+		ch.catchUp(ctx, cache.InstantOf(p.Time).Add(p.Offset))
+	}
 	s.aim(p, time.Now())
 	deadline := time.Now().Add(searchTimeout)
 	for range maxSteps {
@@ -250,7 +252,6 @@ func (s *search) wait(ctx context.Context, deadline time.Time) error {
 	if !s.live && !s.exact && s.viewer.channel.preroll > 0 {
 		early = s.viewer.channel.preroll + sameMoment
 	}
-	store := s.viewer.channel.store
 	f.waiters++
 	f.gather(time.Now())
 	mu.Unlock()
@@ -259,10 +260,9 @@ func (s *search) wait(ctx context.Context, deadline time.Time) error {
 	select {
 	case <-usable:
 		// Its first key frame need not be the last before the position.
-		await(ctx, early, func() bool {
-			id, open := f.writer.Segment()
-			return early == 0 || !open || slices.ContainsFunc(store.Segments(), func(g cache.Segment) bool { return g.ID == id && g.Head >= s.asked })
-		})
+		if early > 0 {
+			f.awaitHead(ctx, s.asked, early)
+		}
 	case <-f.done:
 	case <-ctx.Done():
 	}

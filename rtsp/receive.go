@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -41,10 +43,16 @@ type Receiver interface {
 func (f *Feed) Run(ctx context.Context, r Receiver) error {
 	f.receiver = r
 	group, ctx := errgroup.WithContext(ctx)
+	var reading sync.WaitGroup
 	for _, in := range f.inlets {
 		for which, socket := range in.sockets {
 			if socket != nil {
-				group.Go(func() error { return f.readSocket(in, which) })
+				context.AfterFunc(ctx, socket.EndReceiving)
+				reading.Add(1)
+				group.Go(func() error {
+					defer reading.Done()
+					return f.readSocket(in, which)
+				})
 			}
 		}
 	}
@@ -66,19 +74,20 @@ func (f *Feed) Run(ctx context.Context, r Receiver) error {
 		case <-ctx.Done():
 		}
 	}
+	reading.Wait() // for what the source sent before it hung up
 	f.Close()
 	_ = group.Wait()
 	return context.Cause(ctx)
 }
 
-// Gather lets packets wait for up to every, which must be positive, so that they
-// are read together. Until then each is read as it arrives. It may be called
-// again at any time, and a shorter interval delivers what waits at once.
+// Gather lets packets wait for up to every, but 20 ms at least, so that they are
+// read together. Until then each is read as it arrives. It may be called again at
+// any time, and a shorter interval delivers what waits at once.
 func (f *Feed) Gather(every time.Duration) {
-	// TCP does not tell when a packet came, and that may be all that times it.
+	every = max(every.Truncate(sock.Beat), sock.Beat)
 	switch socket := f.inlets[0].sockets[0]; {
-	case socket == nil && f.Start.IsZero():
-		f.client.input.Gather(min(every, sock.Beat))
+	case socket == nil && f.Start.IsZero(): // arrival is all that times it, and TCP does not tell that
+		f.client.input.Gather(sock.Beat)
 	case socket == nil:
 		f.client.input.Gather(every)
 	case len(f.inlets) == 1: // tracks on several sockets would lose their order
@@ -138,8 +147,12 @@ func (f *Feed) readSocket(in *inlet, which int) error {
 	}
 	for deadline := (time.Time{}); ; {
 		err := in.sockets[which].Receive(deadline, deliver)
-		if err == nil && which == 0 {
-			deadline, err = f.giveUpGaps(in)
+		switch {
+		case which != 0:
+		case err == nil:
+			deadline, err = f.giveUpGaps(in, time.Now())
+		case errors.Is(err, net.ErrClosed):
+			_, _ = f.giveUpGaps(in, time.Now().Add(reorderWait)) // the feed is ending anyway
 		}
 		if err != nil {
 			return err
@@ -148,13 +161,13 @@ func (f *Feed) readSocket(in *inlet, which int) error {
 }
 
 // giveUpGaps stops waiting for what is overdue, and returns when more will be.
-func (f *Feed) giveUpGaps(in *inlet) (time.Time, error) {
+func (f *Feed) giveUpGaps(in *inlet, now time.Time) (time.Time, error) {
 	if !in.order.waiting() {
 		return time.Time{}, nil
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return in.order.expire(f.receiver, time.Now())
+	return in.order.expire(f.receiver, now)
 }
 
 // media delivers one datagram or frame. What is not RTP is dropped.

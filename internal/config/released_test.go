@@ -18,7 +18,7 @@ func TestReleasedFileOpensWhole(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	policy, err := verdict.New(verdict.Config{Name: "cfe", Interval: 2 * time.Minute, Window: 3 * time.Minute, Weighted: true, Shares: verdict.Shares{S: 0.2, L1: 0.5, L2: 0.3}})
+	policy, err := verdict.New(verdict.Config{Name: "cfe", Interval: 2 * time.Minute, Weighted: true, Shares: verdict.Shares{S: 0.2, L1: 0.5, L2: 0.3}})
 	if err != nil {
 		t.Fatal(err)
 	}

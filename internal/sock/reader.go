@@ -7,7 +7,6 @@ import (
 
 // A Reader reads a connection, and knows when its bytes came.
 type Reader struct {
-	beat
 	conn net.Conn
 	wire wireReader
 
@@ -16,7 +15,7 @@ type Reader struct {
 }
 
 // NewReader returns a reader that waits for each arrival, until it is told to Gather.
-func NewReader(conn net.Conn) *Reader { return &Reader{beat: newBeat(), conn: conn, to: time.Now()} }
+func NewReader(conn net.Conn) *Reader { return &Reader{conn: conn, to: time.Now()} }
 
 func (r *Reader) readAtOnce(p []byte) (n int, err error) {
 	n, err = r.conn.Read(p)

@@ -1,8 +1,10 @@
 package sock
 
 import (
+	"errors"
 	"io"
 	"net"
+	"os"
 	"syscall"
 	"time"
 	"unsafe"
@@ -10,56 +12,72 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// lowWater is how many bytes wake a gathered connection's reader before its beat.
+// So does the connection's end.
+const lowWater = 128 << 10
+
 type wireReader struct {
-	raw     syscall.RawConn // nil until it gathers
-	drained bool
+	rhythm
+	raw syscall.RawConn // nil until it gathers
 
 	into  []byte
-	n     int
 	errno syscall.Errno
-	read  func(fd uintptr) // made once: a closure for each read would allocate
+	read  func(fd uintptr) bool // made once: a closure for each read would allocate
+}
+
+// Gather has a plain TCP connection read at an interval, a multiple of Beat. Each
+// packet would otherwise wake the process, at more cost than storing it. A shorter
+// interval than the last brings on a read at once.
+func (r *Reader) Gather(every time.Duration) {
+	if _, plain := r.conn.(*net.TCPConn); plain {
+		r.wire.set(r.conn, every)
+	}
 }
 
 func (r *Reader) Read(p []byte) (int, error) {
 	w := &r.wire
-	if len(p) == 0 || !r.gathering() || w.raw == nil && !w.prepare(r.conn) {
-		return r.readAtOnce(p)
+	if len(p) == 0 {
+		return 0, nil
 	}
-	for w.into = p; ; {
-		if w.drained {
-			r.wait()
+	if w.raw == nil && !w.begun() {
+		// Gather may begin, and hurry, while this waits.
+		if n, err := r.readAtOnce(p); !errors.Is(err, os.ErrDeadlineExceeded) || !w.begun() {
+			return n, err
 		}
-		if err := w.raw.Control(w.read); err != nil {
+	}
+	if w.raw == nil {
+		if err := r.prepare(); err != nil {
 			return 0, err
 		}
-		r.size, r.from, r.to = w.n, r.to, time.Now()
-		switch w.drained = w.n < len(p); {
-		case w.errno == unix.EAGAIN, w.errno == unix.EINTR:
+	}
+	for w.into = p; ; {
+		switch err := w.raw.Read(w.read); {
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			w.arm(r.conn)
+		case err != nil:
+			return 0, err
 		case w.errno != 0:
-			return 0, w.errno
-		case w.n == 0:
+			return 0, os.NewSyscallError("read", w.errno)
+		case r.size == 0:
 			return 0, io.EOF
 		default:
-			return w.n, nil
+			return r.size, nil
 		}
 	}
 }
 
-// prepare reports whether conn is plain TCP, which can be gathered.
-func (w *wireReader) prepare(conn net.Conn) bool {
-	tcp, ok := conn.(*net.TCPConn)
-	if !ok {
-		return false
+func (r *Reader) prepare() (err error) {
+	w := &r.wire
+	if w.raw, err = r.conn.(*net.TCPConn).SyscallConn(); err != nil {
+		return err
 	}
-	raw, err := tcp.SyscallConn()
-	if err != nil {
-		return false
-	}
-	w.raw, w.read = raw, func(fd uintptr) {
+	w.read = func(fd uintptr) (done bool) {
+		// It does not block, so the scheduler need not hear of the call.
 		n, _, errno := unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(&w.into[0])), uintptr(len(w.into)))
-		w.n, w.errno = int(n), errno
+		r.size, r.from, r.to, w.errno = int(n), r.to, time.Now(), errno
+		return errno != unix.EAGAIN
 	}
-	// Below this mark the kernel does not wake the poller.
-	_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVLOWAT, 128<<10) })
-	return true
+	w.arm(r.conn)
+	// Without the mark it is only woken more often.
+	return w.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVLOWAT, lowWater) })
 }

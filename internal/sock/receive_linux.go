@@ -2,7 +2,6 @@ package sock
 
 import (
 	"encoding/binary"
-	"errors"
 	"net"
 	"net/netip"
 	"os"
@@ -48,7 +47,9 @@ func (b *inbox) reset(i int) {
 
 // An input is the receiving side of a socket.
 type input struct {
-	stamped  bool      // the kernel notes each arrival
+	rhythm
+	room     time.Duration // how long the socket's buffer lasts
+	gathered bool
 	drained  time.Time // when the socket was last found empty
 	deadline time.Time // of the watcher
 	zone     net.Interface
@@ -82,37 +83,57 @@ func (in *input) prepare(socket descriptor) {
 	}
 }
 
+// timeToFill returns for how many beats a receive buffer is sure to have room: at
+// 100 Mbit/s, with the kernel counting each byte twice. Linux's long-standing limit
+// gives none, and would overflow on one key frame.
+func timeToFill(buffer int) time.Duration {
+	const fastest = 2 * 100_000_000 / 8
+	return (time.Duration(buffer) * time.Second / fastest).Truncate(Beat)
+}
+
+// Gather has the socket read at an interval, a multiple of Beat, as far as its
+// buffer allows. Each datagram would otherwise wake the process, at more cost than
+// storing it. A shorter interval than the last brings on a read at once.
+func (u *UDP) Gather(every time.Duration) {
+	u.wire.input.set(u.wire.watcher, min(every, u.wire.input.room))
+}
+
 // Receive waits for a datagram or the deadline, if that is not zero, and delivers
 // all that have come. After Gather it waits for the beat instead. After Close it
 // returns net.ErrClosed.
 func (u *UDP) Receive(deadline time.Time, deliver func(Datagram) error) error {
+	const mostFills = 256 // more than a buffer holds, and an end to a flood
 	in := &u.wire.input
-	for u.await(deadline); ; in.fill(0) {
+	last := u.wire.closed.Load()
+	u.await(deadline)
+	for fills := 1; ; fills++ {
 		now := time.Now()
-		err := in.empty(now, deliver)
-		switch {
-		case u.wire.closed.Load():
-			return net.ErrClosed
-		case err != nil:
+		if err := in.empty(now, deliver); err != nil {
 			return err
-		case in.count < inboxSize:
-			in.drained = now
-			return in.err
 		}
+		if in.count < inboxSize || fills == mostFills {
+			in.drained = now
+			break
+		}
+		in.fill(0)
 	}
+	if last || in.err != nil && u.wire.closed.Load() {
+		return net.ErrClosed
+	}
+	return in.err
 }
 
 // await waits, and then fills.
 func (u *UDP) await(deadline time.Time) {
 	w, in := &u.wire, &u.wire.input
-	if u.gathering() {
-		if !in.stamped {
-			in.stamped = true
-			w.watcher.Close()
-			// Without stamps, a datagram arrives when it is read.
-			_ = w.socket.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1) })
-		}
-		u.wait()
+	if !in.gathered && in.begun() {
+		in.gathered = true
+		w.unwatch()
+		in.arm(w.watcher)
+	}
+	if in.gathered {
+		_ = w.watcher.RawConn.Read(func(uintptr) bool { return false }) // until the deadline, or the end
+		in.arm(w.watcher)
 		in.fill(0)
 		return
 	}
@@ -120,11 +141,18 @@ func (u *UDP) await(deadline time.Time) {
 		in.deadline = deadline
 		_ = w.watcher.SetReadDeadline(deadline) // the read says if it is closed
 	}
-	if err := w.watcher.RawConn.Read(in.fill); errors.Is(err, os.ErrDeadlineExceeded) {
+	if w.watcher.RawConn.Read(in.fill) != nil {
 		in.fill(0)
-	} else if err != nil {
-		in.count, in.err = 0, err
 	}
+}
+
+// unwatch has the kernel stamp arrivals, and wake nobody for them. If it will not,
+// a datagram arrives when it is read, or wakes the poller in vain.
+func (w *wireUDP) unwatch() {
+	_ = w.socket.Control(func(fd uintptr) {
+		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
+		_ = w.watcher.Control(func(set uintptr) { _ = unix.EpollCtl(int(set), unix.EPOLL_CTL_DEL, int(fd), nil) })
+	})
 }
 
 // empty delivers the inbox, and gives it back.

@@ -110,7 +110,7 @@ func connect(t *testing.T) (near, far net.Conn) {
 	return near, far
 }
 
-func TestGatheredConnectionGivesEveryByte(t *testing.T) {
+func TestGatheredConnectionGivesEveryByteAndItsEndBeforeTheBeat(t *testing.T) {
 	near, far := connect(t)
 	want := bytes.Repeat([]byte("0123456"), 100_000)
 	go func() {
@@ -121,7 +121,7 @@ func TestGatheredConnectionGivesEveryByte(t *testing.T) {
 	if _, err := io.ReadFull(r, got); err != nil {
 		t.Fatal(err)
 	}
-	r.Gather(time.Millisecond)
+	r.Gather(time.Hour)
 	if rest, err := io.ReadAll(r); err != nil || !bytes.Equal(append(got, rest...), want) {
 		t.Errorf("read %d bytes, want %d in order; error %v", len(got)+len(rest), len(want), err)
 	}
@@ -130,15 +130,14 @@ func TestGatheredConnectionGivesEveryByte(t *testing.T) {
 func TestShorterBeatReadsAtOnce(t *testing.T) {
 	near, far := connect(t)
 	r := NewReader(near)
-	r.Gather(time.Hour)
-	go func() {
+	go func() { // it begins, too, while the first read waits
 		for every := time.Hour; t.Context().Err() == nil; every-- {
-			r.Gather(every)
 			time.Sleep(5 * time.Millisecond)
+			r.Gather(every)
 		}
 	}()
-	for _, want := range []byte("ab") { // the first read finds that there is no more
-		_, _ = far.Write([]byte{want})
+	for _, want := range []byte("ab") {
+		time.AfterFunc(20*time.Millisecond, func() { _, _ = far.Write([]byte{want}) })
 		got := make([]byte, 9)
 		if n, err := r.Read(got); err != nil || n != 1 || got[0] != want {
 			t.Fatalf("read %q, error %v", got[:n], err)

@@ -16,7 +16,6 @@ const maxDatagram = 9000
 
 // UDP is a socket that any number of goroutines send batches on, and one receives from.
 type UDP struct {
-	beat
 	local netip.AddrPort
 	noGSO atomic.Bool // set once the kernel or a device has refused it
 	wire  wireUDP
@@ -61,7 +60,7 @@ func adopt(conn *net.UDPConn) (*UDP, error) {
 	const socketBuffer = 4 << 20
 	_ = conn.SetReadBuffer(socketBuffer)
 	_ = conn.SetWriteBuffer(socketBuffer)
-	u := &UDP{beat: newBeat(), local: AddrPort(conn.LocalAddr())}
+	u := &UDP{local: AddrPort(conn.LocalAddr())}
 	if err := u.open(conn, socketBuffer); err != nil {
 		return nil, err
 	}

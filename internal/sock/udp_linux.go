@@ -6,6 +6,7 @@ import (
 	"os"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -15,7 +16,7 @@ import (
 type wireUDP struct {
 	socket descriptor
 	// watcher is an epoll set that asks for input only, and that Go's poller
-	// watches in the socket's place. It is closed once input is gathered.
+	// watches in the socket's place. The socket leaves it once input is gathered.
 	watcher descriptor
 	closed  atomic.Bool
 	input   input
@@ -32,6 +33,9 @@ func newDescriptor(fd int, watched bool) (d descriptor, err error) {
 	err = unix.SetNonblock(fd, watched)
 	if d.File = os.NewFile(uintptr(fd), "udp"); err == nil {
 		d.RawConn, err = d.SyscallConn()
+	}
+	if watched && err == nil {
+		err = d.SetReadDeadline(time.Time{}) // which fails if the poller has refused it
 	}
 	return d, err
 }
@@ -68,6 +72,8 @@ func (u *UDP) open(conn *net.UDPConn, bufferSize int) error {
 	// With the privilege, go past net.core.wmem_max and rmem_max.
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, bufferSize)
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bufferSize)
+	granted, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF) // if unknown, it is not gathered
+	w.input.room = timeToFill(granted)
 	return nil
 }
 
@@ -83,10 +89,14 @@ func watchInput(fd int) (descriptor, error) {
 	return newDescriptor(set, true)
 }
 
-// Close closes the socket, and ends a Receive.
-func (u *UDP) Close() {
+// EndReceiving makes Receive deliver what has come, and return net.ErrClosed.
+func (u *UDP) EndReceiving() {
 	u.wire.closed.Store(true)
 	u.wire.watcher.Close()
+}
+
+// Close closes the socket, and ends a Receive.
+func (u *UDP) Close() {
+	u.EndReceiving()
 	u.wire.socket.Close()
-	u.hurry()
 }

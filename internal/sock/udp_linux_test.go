@@ -1,9 +1,12 @@
 package sock
 
 import (
+	"errors"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -30,12 +33,42 @@ func watchedFor(t *testing.T, u *UDP) (events uint32) {
 	return events
 }
 
+// gather goes past what this system's buffers would allow.
+func gather(u *UDP, every time.Duration) {
+	u.wire.input.room = every
+	u.Gather(every)
+}
+
+func TestSmallBufferIsNotLeftToFill(t *testing.T) {
+	for buffer, want := range map[int]time.Duration{0: 0, 2 * 212992: 0, 2 << 20: 80 * time.Millisecond, 8 << 20: 200 * time.Millisecond} {
+		u := listen(t, "127.0.0.1")
+		u.wire.input.room = timeToFill(buffer)
+		if u.Gather(200 * time.Millisecond); u.wire.input.every != want {
+			t.Errorf("a buffer of %d bytes is read every %v, want %v", buffer, u.wire.input.every, want)
+		}
+	}
+}
+
+func TestWhatHasComeIsDeliveredAtTheEnd(t *testing.T) {
+	u, got := listen(t, "127.0.0.1"), 0
+	gather(u, time.Hour)
+	send(u, u, slices.Repeat([][]byte{[]byte("x")}, 70)...)
+	time.AfterFunc(10*time.Millisecond, u.EndReceiving)
+	var err error
+	for err == nil {
+		err = u.Receive(time.Time{}, func(Datagram) error { got++; return nil })
+	}
+	if got != 70 || !errors.Is(err, net.ErrClosed) {
+		t.Errorf("got %d datagrams of 70, and %v", got, err)
+	}
+}
+
 func TestOnlyAwaitedInputWakesThePoller(t *testing.T) {
 	u := listen(t, "127.0.0.1")
 	if events := watchedFor(t, u); events != unix.EPOLLIN {
 		t.Errorf("it is watched for %#x, want input alone", events)
 	}
-	u.Gather(time.Millisecond)
+	gather(u, time.Millisecond)
 	send(u, u, []byte("x"))
 	collect(t, u, 1)
 	if events := watchedFor(t, u); events != 0 {
@@ -45,7 +78,7 @@ func TestOnlyAwaitedInputWakesThePoller(t *testing.T) {
 
 func TestGatheredDatagramKeepsItsArrival(t *testing.T) {
 	u := listen(t, "127.0.0.1")
-	u.Gather(time.Millisecond)
+	gather(u, time.Millisecond)
 	// The kernel takes a moment to start stamping.
 	for range 1000 {
 		send(u, u, []byte("x"))

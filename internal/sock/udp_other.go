@@ -34,5 +34,11 @@ func (u *UDP) Receive(deadline time.Time, deliver func(Datagram) error) error {
 	return deliver(Datagram{Data: w.buffer[:n], From: Unmap(from), Arrival: time.Now()})
 }
 
+// Gather does nothing: the socket is read at each arrival.
+func (*UDP) Gather(time.Duration) {}
+
+// EndReceiving makes Receive return net.ErrClosed.
+func (u *UDP) EndReceiving() { u.Close() }
+
 // Close closes the socket, and ends a Receive.
 func (u *UDP) Close() { u.wire.conn.Close() }

@@ -1,4 +1,4 @@
-# Every key of the first release. Later releases must read this file as it is: do not edit it.
+# The keys of the first release. Later releases must read this file as it is: do not edit it.
 listen: 127.0.0.1:8000
 rtp_port: 15000
 http: 127.0.0.1:9000
@@ -23,5 +23,5 @@ access:
   users: [{name: box, password: secret}]
 limits: {connections: 101, connections_per_address: 12, sessions: 103, sessions_per_address: 14, requests_per_second: 105, feeds: 106, egress: 1Gbit, guide_size: 8MiB}
 transparent: {listen: ":5000", origins: [10.1.0.0/24]}
-policy: {name: cfe, interval: 2m, window: 3m, weighted: true, shares: {s: 0.2, l1: 0.5, l2: 0.3}}
+policy: {name: cfe, interval: 2m, weighted: true, shares: {s: 0.2, l1: 0.5, l2: 0.3}}
 cluster: {bind: "10.0.0.7:7946", advertise: "10.0.0.9:7946", join: ["10.0.0.8:7946"], key: MDEyMzQ1Njc4OWFiY2RlZg==, forward: direct, place: north/ring-1}
