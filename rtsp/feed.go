@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/rtp"
@@ -26,6 +27,7 @@ type Feed struct {
 	control string
 	inlets  []*inlet
 	closing sync.Once
+	bare    atomic.Bool // MPEG-TS has come without RTP
 
 	mu       sync.Mutex // makes the receiver's calls take turns
 	receiver Receiver

@@ -86,7 +86,7 @@ func (f *Feed) Run(ctx context.Context, r Receiver) error {
 func (f *Feed) Gather(every time.Duration) {
 	every = max(every.Truncate(sock.Beat), sock.Beat)
 	switch socket := f.inlets[0].sockets[0]; {
-	case socket == nil && f.Start.IsZero(): // arrival is all that times it, and TCP does not tell that
+	case socket == nil && (f.Start.IsZero() || f.bare.Load()): // arrival is all that times it, and TCP does not tell that
 		f.client.input.Gather(sock.Beat)
 	case socket == nil:
 		f.client.input.Gather(every)
@@ -176,6 +176,7 @@ func (f *Feed) media(in *inlet, data []byte, arrival time.Time) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if len(data) > 0 && data[0] == syncByte { // bare MPEG-TS, which is timed by its arrival
+		f.bare.Store(true)
 		ticks := uint32(arrival.Sub(started).Microseconds() * 9 / 100)
 		return f.receiver.Packet(Packet{Track: in.track, Timestamp: ticks, PayloadType: mpegTS, Payload: data, Arrival: arrival})
 	}
