@@ -156,25 +156,25 @@ func (c *Cursor) read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 	}
 	first := len(dst)
 	for c.settle() {
-		m := c.place.mark()
-		p := c.place.packet(m, &c.shift)
-		switch {
-		case c.end != 0 && m.at >= c.end:
+		switch due := c.at.Add(c.shift.at); {
+		case c.end != 0 && c.at >= c.end:
 			return dst, Ended
-		case p.At >= until:
+		case due >= until:
 			return dst, Ahead
-		case len(dst) == cap(dst), len(dst) > first && p.At.Sub(dst[first].At) >= span:
+		case len(dst) == cap(dst), len(dst) > first && due.Sub(dst[first].At) >= span:
 			return dst, Behind
-		case len(c.start.lead) > 0:
+		}
+		dst = dst[:len(dst)+1]
+		p := &dst[len(dst)-1]
+		if c.place.unpack(p, &c.shift); len(c.start.lead) > 0 {
 			p.Payload, p.Marker = c.start.lead[0], false
 			c.start.lead = c.start.lead[1:]
-		default:
-			hold.add(c.place.chunk)
-			p.Payload, c.start.skip = p.Payload[c.start.skip:], 0
-			c.last[p.Track] = m
-			c.place = c.place.after()
+			continue
 		}
-		dst = append(dst, p)
+		hold.add(c.place.chunk)
+		p.Payload, c.start.skip = p.Payload[c.start.skip:], 0
+		c.last[p.Track] = c.place.mark()
+		c.place = c.place.after()
 	}
 	return dst, Starved
 }
@@ -204,7 +204,8 @@ func (c *Cursor) Peek(tracks int) []Packet {
 		}
 		track := p.record().track()
 		if pass[track]--; pass[track] == -1 {
-			packet := p.packet(p.mark(), &c.shift)
+			var packet Packet
+			p.unpack(&packet, &c.shift)
 			packet.Payload = nil
 			next = append(next, packet)
 		}

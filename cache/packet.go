@@ -113,25 +113,25 @@ func (p place) onward(yield func(place) bool) {
 	}
 }
 
+func (p place) timestamp() uint32 {
+	return le.Uint32(p.record()[8:]) + p.chunk.shift.ticks[p.record().track()]
+}
+
 func (p place) mark() mark {
 	r := p.record()
 	return mark{
 		at:        p.at(),
-		timestamp: le.Uint32(r[8:]) + p.chunk.shift.ticks[r.track()],
+		timestamp: p.timestamp(),
 		name:      name{print: le.Uint32(r[12:]), before: le.Uint32(r[23:]), repeat: le.Uint16(r[20:])},
 		set:       true,
 	}
 }
 
-// packet returns the packet at p, whose mark is m, with its times moved by s.
-func (p place) packet(m mark, s *shift) Packet {
+// unpack fills in the packet at p, with its times moved by s. Returning one would
+// cost a copy, which is much of the time that a Read takes.
+func (p place) unpack(into *Packet, s *shift) {
 	r := p.record()
-	return Packet{
-		At:          m.at.Add(s.at),
-		Timestamp:   m.timestamp + s.ticks[r.track()],
-		Track:       r.track(),
-		PayloadType: r[19] &^ markerBit,
-		Marker:      r[19]&markerBit != 0,
-		Payload:     r[headerSize:r.size():r.size()],
-	}
+	into.At, into.Timestamp = p.at().Add(s.at), p.timestamp()+s.ticks[r.track()]
+	into.Track, into.PayloadType, into.Marker = r.track(), r[19]&^markerBit, r[19]&markerBit != 0
+	into.Payload = r[headerSize:r.size():r.size()]
 }

@@ -1,6 +1,9 @@
 package sock
 
-import "net"
+import (
+	"net"
+	"slices"
+)
 
 const (
 	// The kernel's limits for one segmented message.
@@ -11,15 +14,11 @@ const (
 // A Batch is datagrams that leave together. It copies nothing, so headers and
 // payloads must stay as they are until Send. The zero value is ready.
 type Batch struct {
-	datagrams []datagram
-	messages  []message
-	scratch   []byte
-	wire      wireBatch
+	parts    [][]byte // a header and a payload for each datagram
+	messages []message
+	scratch  []byte
+	wire     wireBatch
 }
-
-type datagram struct{ header, payload []byte }
-
-func (d datagram) size() int { return len(d.header) + len(d.payload) }
 
 // A message is a run of datagrams to one destination that the kernel can cut
 // apart itself: all are one size, but for the last, which may be smaller.
@@ -37,14 +36,14 @@ func (m *message) takes(to *Destination, size int) bool {
 
 // Add appends the datagram made of header and payload.
 func (b *Batch) Add(to *Destination, header, payload []byte) {
-	d := datagram{header, payload}
-	if n := len(b.messages); n == 0 || !b.messages[n-1].takes(to, d.size()) {
-		b.messages = append(b.messages, message{to: to, first: len(b.datagrams), segment: d.size()})
+	size := len(header) + len(payload)
+	if n := len(b.messages); n == 0 || !b.messages[n-1].takes(to, size) {
+		b.messages = append(b.messages, message{to: to, first: len(b.parts) / 2, segment: size})
 	}
 	m := &b.messages[len(b.messages)-1]
 	m.count++
-	m.bytes += d.size()
-	b.datagrams = append(b.datagrams, d)
+	m.bytes += size
+	b.parts = append(b.parts, header, payload)
 }
 
 // Send sends b and empties it. It returns how many datagrams the system
@@ -53,15 +52,15 @@ func (u *UDP) Send(b *Batch) (refused int) {
 	if len(b.messages) > 0 {
 		refused = u.send(b)
 	}
-	b.datagrams, b.messages = b.datagrams[:0], b.messages[:0]
+	b.parts, b.messages = b.parts[:0], b.messages[:0]
 	return refused
 }
 
 // sendEach is the portable way: a copy and a system call for each datagram.
 func (b *Batch) sendEach(conn *net.UDPConn) (refused int) {
 	for _, m := range b.messages {
-		for _, d := range b.datagrams[m.first:][:m.count] {
-			b.scratch = append(append(b.scratch[:0], d.header...), d.payload...)
+		for d := range slices.Chunk(b.parts[2*m.first:][:2*m.count], 2) {
+			b.scratch = append(append(b.scratch[:0], d[0]...), d[1]...)
 			if _, err := conn.WriteToUDPAddrPort(b.scratch, m.to.addr); err != nil {
 				refused++
 			}

@@ -36,7 +36,7 @@ func (u *UDP) send(b *Batch) int {
 	w.socket, w.refused = u, 0
 	// Control, unlike Write, lets senders use the socket at the same time.
 	if err := u.wire.socket.Control(w.transmit); err != nil {
-		return len(b.datagrams)
+		return len(b.parts) / 2
 	}
 	return w.refused
 }
@@ -44,8 +44,8 @@ func (u *UDP) send(b *Batch) int {
 func (b *Batch) transmit(fd uintptr) {
 	w := &b.wire
 	w.iovecs = w.iovecs[:0]
-	for _, d := range b.datagrams {
-		w.iovecs = append(w.iovecs, iovec(d.header), iovec(d.payload))
+	for _, part := range b.parts {
+		w.iovecs = append(w.iovecs, iovec(part))
 	}
 	if w.socket.noGSO.Load() {
 		for i := len(b.messages) - 1; i >= 0; i-- {
@@ -64,7 +64,7 @@ func (b *Batch) transmit(fd uintptr) {
 		case errno == unix.EINTR:
 		case errno == unix.EAGAIN:
 			if !awaitRoom(fd) {
-				w.refused += len(b.datagrams) - b.messages[done].first
+				w.refused += len(b.parts)/2 - b.messages[done].first
 				return
 			}
 		case b.messages[done].count > 1:
