@@ -27,9 +27,9 @@ func keyed(gop int) *rtsptest.Source {
 
 func frameNumber(p rtsptest.Packet) int { return int(binary.BigEndian.Uint32(p.Payload[2:])) }
 
-// awaitBreak reads on to the first packet that does not follow the one before.
-func awaitBreak(v *rtsptest.Viewer) (from, to int) {
-	from = rtsptest.Number(v.Next())
+// awaitBreak reads on from last to the first packet that does not follow the one before.
+func awaitBreak(v *rtsptest.Viewer, last rtsptest.Packet) (from, to int) {
+	from = rtsptest.Number(last)
 	for to = rtsptest.Number(v.Next()); to == from+1; {
 		from, to = to, rtsptest.Number(v.Next())
 	}
@@ -84,7 +84,7 @@ func TestHoleInTheArchiveIsSkipped(t *testing.T) {
 			n := serve(t, proxy.Channel{Source: source.URL(), Archive: "clock", Keep: 30 * time.Second})
 			v, _ := rtsptest.Watch(t, fmt.Sprint(n.url, "?shift=", time.Duration(tc.behind)*rtsptest.Step), "tcp")
 			hole.Store(int64(source.Now() - tc.behind + 100))
-			if last, next := awaitBreak(v); last != int(hole.Load())-1 || next-last > tc.size+600 {
+			if last, next := awaitBreak(v, v.Next()); last != int(hole.Load())-1 || next-last > tc.size+600 {
 				t.Errorf("went from %d to %d, over a hole of %d at %d", last, next, tc.size, hole.Load())
 			}
 			wantNumbered(t, v, 50)
@@ -139,7 +139,8 @@ func TestSourceThatComesBackWithAnEarlierClock(t *testing.T) {
 	v, _ := rtsptest.Watch(t, serve(t, proxy.Channel{Source: source.URL(), Archive: "none"}).url, "tcp")
 	wantNumbered(t, v, 20)
 	back.Store(int64(time.Hour))
+	last := v.Next()
 	source.HangUp()
-	awaitBreak(v)
+	awaitBreak(v, last)
 	wantNumbered(t, v, 20)
 }

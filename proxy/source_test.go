@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -104,14 +105,16 @@ func TestRedirectsAreFollowedFiveTimes(t *testing.T) {
 func TestSourceThatStallsIsReconnected(t *testing.T) {
 	t.Parallel()
 	source := &rtsptest.Source{}
+	var lastBefore atomic.Int64 // a second after the first packet, however late that is asked for
 	source.Emit = func(n int) []rtsptest.Emission {
-		if n > 100 && len(source.Requests("PLAY")) == 1 {
+		lastBefore.CompareAndSwap(0, int64(n+100))
+		if int64(n) > lastBefore.Load() && len(source.Requests("PLAY")) == 1 {
 			return nil
 		}
 		return rtsptest.Emit(0, rtsptest.Numbered(n))
 	}
 	v, _ := rtsptest.Watch(t, serve(t, proxy.Channel{Source: source.Start(t).URL(), Archive: "none"}).url, "tcp")
-	for last := v.Next(); rtsptest.Number(last) <= 100; {
+	for last := v.Next(); int64(rtsptest.Number(last)) <= lastBefore.Load(); {
 		p := v.Next()
 		if p.SSRC != last.SSRC || p.SequenceNumber != last.SequenceNumber+1 {
 			t.Fatalf("%v follows %v", p.Header, last.Header)
