@@ -36,24 +36,24 @@ test-players:
 	$(call need,ffmpeg mpv gst-launch-1.0,ffmpeg mpv $(GSTREAMER))
 	$(python)
 	$(GOTEST) -p 1 -tags players ./internal/origin
-	$(GOTEST) -tags players -run '^TestPlayers' ./internal/e2e
+	$(GOTEST) -tags players -run '^TestPlayers' ./cmd/tsproxy/internal/e2e
 
 test-net:
 	$(root)
 	$(call need,ip nft unshare nsenter ffmpeg,iproute2 nftables util-linux ffmpeg)
 	$(python)
-	$(GOTEST) -tags netns -run '^TestNet' ./internal/e2e
+	$(GOTEST) -tags netns -run '^TestNet' ./cmd/tsproxy/internal/e2e
 
 test-browser:
 	$(call need,chromium promtool,chromium prometheus)
-	$(GOTEST) -tags browser ./internal/admin
+	$(GOTEST) -tags browser ./cmd/tsproxy/internal/admin
 
 test-packaging:
 	$(call need,dpkg-deb git,dpkg git)
 	$(GOTEST) -tags packaging ./packaging
 
 soak:
-	$(GOTEST) -tags soak -count 1 -timeout 20m -v -run '^TestSoak$$' ./internal/e2e
+	$(GOTEST) -tags soak -count 1 -timeout 20m -v -run '^TestSoak$$' ./cmd/tsproxy/internal/e2e
 
 # make bench MEDIAMTX=path measures that executable too.
 bench: build

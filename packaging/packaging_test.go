@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tsproxy/tsproxy/internal/demo"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/demo"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/config"
 	"github.com/tsproxy/tsproxy/epg"
-	"github.com/tsproxy/tsproxy/internal/config"
 )
 
 type checkResult struct {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tsproxy/tsproxy/internal/admin"
-	"github.com/tsproxy/tsproxy/internal/demo"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/demo"
 )
 
 func demoCommand() *cobra.Command {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tsproxy/tsproxy/internal/config"
-	"github.com/tsproxy/tsproxy/internal/daemon"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/config"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/daemon"
 )
 
 func serveCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tsproxy/tsproxy/internal/admin"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 )
 
 const tokenVariable = "TSPROXY_HTTP_TOKEN"

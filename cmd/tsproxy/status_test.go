@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tsproxy/tsproxy/internal/admin"
-	"github.com/tsproxy/tsproxy/internal/demo"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/demo"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 	"github.com/tsproxy/tsproxy/internal/version"
 	"github.com/tsproxy/tsproxy/proxy"

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tsproxy/tsproxy/internal/admin"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 	"github.com/tsproxy/tsproxy/proxy"
 )

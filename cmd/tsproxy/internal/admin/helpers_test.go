@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/epg"
-	"github.com/tsproxy/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/internal/origin"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 	"github.com/tsproxy/tsproxy/proxy"

@@ -39,7 +39,7 @@ func TestMain(m *testing.M) {
 	}
 	defer os.RemoveAll(dir)
 	binary = filepath.Join(dir, "tsproxy")
-	if out, err := exec.Command("go", "build", "-o", binary, "../../cmd/tsproxy").CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", "-o", binary, "../..").CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("building tsproxy: %v\n%s", err, out))
 	}
 	m.Run()

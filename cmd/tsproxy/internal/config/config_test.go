@@ -33,7 +33,7 @@ func load(t *testing.T, text string) (Settings, error) {
 func TestExamplesLoad(t *testing.T) {
 	t.Setenv("TSPROXY_CLUSTER_KEY", strings.Repeat("A", 43)+"=")
 	for name, channels := range map[string]int{"minimal": 1, "access-node": 5, "cluster": 1, "transparent": 0} {
-		if s, err := Load("../../configs/"+name+".yaml", Overrides{}); err != nil || len(s.Proxy.Channels) != channels || s.Warnings != nil {
+		if s, err := Load("../../../../configs/"+name+".yaml", Overrides{}); err != nil || len(s.Proxy.Channels) != channels || s.Warnings != nil {
 			t.Errorf("%s: %d channels, %v, %v", name, len(s.Proxy.Channels), s.Warnings, err)
 		}
 	}

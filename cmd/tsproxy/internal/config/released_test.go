@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/epg"
-	"github.com/tsproxy/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/proxy"
 	"github.com/tsproxy/tsproxy/verdict"
 )

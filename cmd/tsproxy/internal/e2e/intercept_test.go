@@ -30,7 +30,7 @@ func newAccess(t *testing.T, rules string) access {
 	a.middle.attach(here(t), 1)
 	a.middle.attach(a.far, 2)
 	a.far.sh("ip addr add 10.1.0.1/32 dev lo")
-	configs, _ := filepath.Abs("../../configs")
+	configs, _ := filepath.Abs("../../../../configs")
 	a.middle.sh("echo 1 > /proc/sys/net/ipv4/ip_forward; ip route add 10.1.0.0/24 via 10.77.2.2; cd %s/transparent; ./routes.sh; nft -f %s", configs, rules)
 	config, err := os.ReadFile(configs + "/transparent.yaml")
 	if err != nil {

@@ -6,14 +6,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tsproxy/tsproxy/internal/admin"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 )
 
 const (
-	alertsFile  = "../../configs/prometheus/alerts.yaml"
-	grafanaFile = "../../configs/grafana/tsproxy.json"
-	manualFile  = "../../docs/monitoring.md"
+	alertsFile  = "../../../../configs/prometheus/alerts.yaml"
+	grafanaFile = "../../../../configs/grafana/tsproxy.json"
+	manualFile  = "../../../../docs/monitoring.md"
 )
 
 func read(t *testing.T, path string) string {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tsproxy/tsproxy/internal/admin"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 )
 
 func promtool(t *testing.T, input string, args ...string) {

@@ -10,9 +10,9 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/config"
 	"github.com/tsproxy/tsproxy/epg"
-	"github.com/tsproxy/tsproxy/internal/admin"
-	"github.com/tsproxy/tsproxy/internal/config"
 	"github.com/tsproxy/tsproxy/proxy"
 )
 

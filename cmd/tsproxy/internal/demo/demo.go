@@ -13,8 +13,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/epg"
-	"github.com/tsproxy/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/internal/origin"
 	"github.com/tsproxy/tsproxy/internal/sock"
 	"github.com/tsproxy/tsproxy/proxy"

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/epg"
-	"github.com/tsproxy/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/internal/units"
 	"github.com/tsproxy/tsproxy/internal/yamlfile"
 	"github.com/tsproxy/tsproxy/proxy"
