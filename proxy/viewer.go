@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
-	"github.com/tsproxy/tsproxy/internal/trick"
+	"github.com/tsproxy/tsproxy/proxy/internal/trick"
 	"github.com/tsproxy/tsproxy/rtsp"
 	"github.com/tsproxy/tsproxy/streamer"
 )
