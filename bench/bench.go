@@ -16,9 +16,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/tsproxy/tsproxy/internal/chart"
-	"github.com/tsproxy/tsproxy/internal/plan/progress"
-	"github.com/tsproxy/tsproxy/internal/plan/report"
+	"github.com/tsproxy/tsproxy/internal/study/chart"
+	"github.com/tsproxy/tsproxy/internal/study/progress"
+	"github.com/tsproxy/tsproxy/internal/study/report"
 )
 
 // Command returns the command. It belongs directly under tsproxy's root, as it

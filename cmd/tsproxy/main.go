@@ -11,6 +11,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/tsproxy/tsproxy/plan"
 )
 
 func main() {
@@ -34,7 +36,8 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), originCommand(), planCommand(), simulateCommand(), benchCommand())
+	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), originCommand(), benchCommand())
+	root.AddCommand(plan.Commands()...)
 	root.AddCommand(operatorCommands()...)
 	return root
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/bench/internal/player"
-	"github.com/tsproxy/tsproxy/internal/plan/progress"
+	"github.com/tsproxy/tsproxy/internal/study/progress"
 )
 
 const (

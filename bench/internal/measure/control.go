@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tsproxy/tsproxy/bench/internal/player"
-	"github.com/tsproxy/tsproxy/internal/chart"
-	"github.com/tsproxy/tsproxy/internal/plan/report"
+	"github.com/tsproxy/tsproxy/internal/study/chart"
+	"github.com/tsproxy/tsproxy/internal/study/report"
 )
 
 // Requests are the kinds that Control can make. Play is PLAY and PAUSE in turn.

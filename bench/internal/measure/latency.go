@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tsproxy/tsproxy/bench/internal/player"
-	"github.com/tsproxy/tsproxy/internal/plan/progress"
+	"github.com/tsproxy/tsproxy/internal/study/progress"
 )
 
 const (

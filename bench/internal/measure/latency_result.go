@@ -3,8 +3,8 @@ package measure
 import (
 	"fmt"
 
-	"github.com/tsproxy/tsproxy/internal/chart"
-	"github.com/tsproxy/tsproxy/internal/plan/report"
+	"github.com/tsproxy/tsproxy/internal/study/chart"
+	"github.com/tsproxy/tsproxy/internal/study/report"
 )
 
 // LatencyResult is the cases that were timed.

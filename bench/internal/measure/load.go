@@ -12,8 +12,8 @@ import (
 
 	"github.com/tsproxy/tsproxy/bench/internal/player"
 	"github.com/tsproxy/tsproxy/bench/internal/usage"
-	"github.com/tsproxy/tsproxy/internal/plan/progress"
-	"github.com/tsproxy/tsproxy/internal/plan/report"
+	"github.com/tsproxy/tsproxy/internal/study/progress"
+	"github.com/tsproxy/tsproxy/internal/study/report"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tsproxy/tsproxy/internal/chart"
-	"github.com/tsproxy/tsproxy/internal/plan/report"
+	"github.com/tsproxy/tsproxy/internal/study/chart"
+	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/internal/units"
 )
 

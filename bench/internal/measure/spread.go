@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tsproxy/tsproxy/internal/plan/report"
+	"github.com/tsproxy/tsproxy/internal/study/report"
 )
 
 // A Spread sums up many durations, by nearest rank.

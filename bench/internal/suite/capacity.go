@@ -9,7 +9,7 @@ import (
 	"github.com/tsproxy/tsproxy/bench/internal/measure"
 	"github.com/tsproxy/tsproxy/bench/internal/rig"
 	"github.com/tsproxy/tsproxy/bench/internal/yardstick"
-	"github.com/tsproxy/tsproxy/internal/plan/report"
+	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/proxy"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/bench/internal/rig"
-	"github.com/tsproxy/tsproxy/internal/plan/report"
+	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/internal/units"
 )
 

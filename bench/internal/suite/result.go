@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/tsproxy/tsproxy/bench/internal/measure"
-	"github.com/tsproxy/tsproxy/internal/chart"
-	"github.com/tsproxy/tsproxy/internal/plan/report"
+	"github.com/tsproxy/tsproxy/internal/study/chart"
+	"github.com/tsproxy/tsproxy/internal/study/report"
 )
 
 // Result is all that a run measured.

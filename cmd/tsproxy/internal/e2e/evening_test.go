@@ -11,7 +11,7 @@ import (
 
 	"github.com/tsproxy/tsproxy/internal/origin"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
-	"github.com/tsproxy/tsproxy/internal/sim"
+	"github.com/tsproxy/tsproxy/internal/study/sim"
 	"github.com/tsproxy/tsproxy/internal/units"
 )
 

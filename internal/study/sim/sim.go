@@ -1,0 +1,96 @@
+// Package sim plays an evening of requests through nodes that run the policies
+// of package verdict, and reports who sent the media.
+//
+// The nodes carry out verdicts as the daemon does, and a policy learns only what
+// the daemon would tell it. Media is a steady fluid and messages take no time,
+// but what a node knows of its peers is a second old. The same scenario always
+// gives the same result.
+package sim
+
+import (
+	"context"
+	"time"
+
+	"github.com/tsproxy/tsproxy/internal/study/progress"
+	"github.com/tsproxy/tsproxy/internal/units"
+	"github.com/tsproxy/tsproxy/verdict"
+)
+
+// A Request is one viewer, who watches at normal speed. Its times count from the
+// start of the evening.
+type Request struct {
+	Time      time.Duration // when it is made
+	Node      int           // where, from 0
+	Channel   string
+	Position  time.Duration // the broadcast time asked for; Time itself for live
+	Programme time.Duration // the start of the programme on air at Position
+	Duration  time.Duration
+}
+
+func (r Request) shift() time.Duration { return r.Time - r.Position }
+
+// Simulate makes a run for every request period, policy and memory of the scenario.
+func Simulate(ctx context.Context, s Scenario) (*Result, error) {
+	if err := s.validate(); err != nil {
+		return nil, err
+	}
+	result := &Result{Topology: s.Topology, Seed: s.Seed, asked: s}
+	bar := progress.Start(ctx, "simulating", len(s.RequestPeriod)*len(s.Policy)*len(s.Memory))
+	defer bar.Close()
+	for _, period := range s.RequestPeriod {
+		one := s
+		one.RequestPeriod = List[units.Duration]{period}
+		requests, err := one.Workload()
+		if err != nil {
+			return nil, err
+		}
+		result.Requests, result.Nodes = len(requests), s.accessNodes(requests)
+		for _, policy := range s.Policy {
+			for _, memory := range s.Memory {
+				one.Policy, one.Memory = List[Policy]{policy}, List[units.Bytes]{memory}
+				run, err := Play(ctx, one, requests)
+				if err == nil {
+					err = bar.Step()
+				}
+				if err != nil {
+					return nil, err
+				}
+				result.Runs = append(result.Runs, run)
+			}
+		}
+	}
+	if len(result.Runs) == 1 {
+		result.Run = result.Runs[0]
+	}
+	return result, nil
+}
+
+// Workload returns the scenario's requests in order of time: those of its CSV
+// file, or else an evening drawn from its seed and first request period.
+func (s Scenario) Workload() ([]Request, error) {
+	if err := s.validate(); err != nil {
+		return nil, err
+	}
+	if s.RequestsCSV != "" {
+		return s.readRequests()
+	}
+	return s.evening(), nil
+}
+
+// Play runs requests such as Workload returns, under the scenario's first policy
+// and memory.
+func Play(ctx context.Context, s Scenario, requests []Request) (*Run, error) {
+	if err := s.validate(); err != nil {
+		return nil, err
+	}
+	w, err := newWorld(s, requests, func() (verdict.CacheVerdictManager, error) {
+		return verdict.New(s.config(s.Policy[0]))
+	})
+	if err == nil {
+		err = w.run(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return w.measure(), nil
+}

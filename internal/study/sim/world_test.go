@@ -1,0 +1,226 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/tsproxy/tsproxy/internal/study/plantest"
+	"github.com/tsproxy/tsproxy/internal/units"
+	"github.com/tsproxy/tsproxy/verdict"
+)
+
+const second = units.Duration(time.Second)
+
+// short is the default evening with seconds for minutes and a tenth of the
+// requests, on channels of 1,000 bytes a second.
+func short(topology Topology, policy Policy, memorySeconds float64) Scenario {
+	s := Default()
+	s.Topology, s.Policy[0], s.Memory[0], s.Bitrate = topology, policy, units.Bytes(memorySeconds*1000), 8000
+	s.Interval, s.HalfLife, s.Programme, s.RequestPeriod[0] = 5*second, 5*second, 45*second, 30*second
+	s.Requests, s.Programmes, s.Linger = 120, 3, 0
+	return s
+}
+
+// watch is a request for the programme that starts at 0.
+func watch(node int, at, duration float64) Request {
+	return Request{Time: time.Duration(at * 1e9), Node: node, Channel: "one", Duration: time.Duration(duration * 1e9)}
+}
+
+func TestFourViewersShareOneFeed(t *testing.T) {
+	requests := []Request{watch(0, 1, 60), watch(0, 3, 60), watch(0, 6, 60), watch(0, 8, 60)}
+	for policy, sessions := range map[Policy]int{"cfe": 1, "cfs": 1, "cfa": 1, "gap": 1, "fixed": 1, "none": 4} {
+		run := plantest.Must(Play(t.Context(), short(Single, policy, 100), requests))
+		// A shared feed runs from the first viewer's start to the last one's end.
+		want := map[int]float64{1: 67.0 / 240, 4: 1}[sessions]
+		if run.OriginSessions != sessions || math.Abs(run.OriginShare-want) > 0.005 {
+			t.Errorf("%s: %d sessions and a share of %.3f, want %d and %.3f", policy, run.OriginSessions, run.OriginShare, sessions, want)
+		}
+	}
+}
+
+func TestNodesAskedAtOnceDrawOneStream(t *testing.T) {
+	var requests []Request
+	for node := range 6 {
+		requests = append(requests, watch(node, 10, 60))
+	}
+	for policy, sessions := range map[Policy]int{"cfe": 1, "cfs": 1, "gap": 1, "cfa": 6} {
+		run := plantest.Must(Play(t.Context(), short(Cooperative, policy, 100), requests))
+		if uplinks := float64(6-sessions) / 6; run.OriginSessions != sessions || math.Abs(run.UplinkShare-uplinks) > 0.005 {
+			t.Errorf("%s: %d sessions and %.3f on the uplinks, want %d and %.3f", policy, run.OriginSessions, run.UplinkShare, sessions, uplinks)
+		}
+	}
+}
+
+func TestLaterViewerRunsOffAnUnfedSegment(t *testing.T) {
+	run := plantest.Must(Play(t.Context(), short(Single, "cfe", 1000), []Request{watch(0, 0, 20), watch(0, 100, 60)}))
+	if run.OriginSessions != 2 || math.Abs(run.OriginShare-60.0/80) > 0.005 {
+		t.Errorf("%d sessions and a share of %.3f; want the first 20s to be fetched once", run.OriginSessions, run.OriginShare)
+	}
+}
+
+// check returns what is wrong with the world after a tick.
+func (w *world) check() error {
+	people := 0
+	for _, n := range w.nodes {
+		if n.used() > n.capacity() {
+			return fmt.Errorf("%s holds %s in room for %s", n.name, n.used(), n.capacity())
+		}
+		for _, held := range n.held {
+			for _, g := range held {
+				if err := g.check(); err != nil {
+					return fmt.Errorf("%s, segment %d: %w", n.name, g.id, err)
+				}
+				people += len(g.viewers)
+			}
+		}
+		people -= n.sent.open
+	}
+	if people != 0 {
+		return fmt.Errorf("%d viewers have no segment", -people)
+	}
+	return nil
+}
+
+func (g *segment) check() error {
+	for _, v := range g.viewers {
+		if v.position() < g.tail || v.position() > g.head || v.segment != g {
+			return fmt.Errorf("a viewer at %s is outside %s to %s", v.position(), g.tail, g.head)
+		}
+	}
+	for hops, up := 0, g; up.feed != nil && up.feed.upstream != nil; hops, up = hops+1, up.feed.upstream.segment {
+		if hops > 1000 {
+			return errors.New("its feed leads in a circle")
+		}
+	}
+	return nil
+}
+
+func randomWorld(random *rand.Rand) (Scenario, []Request) {
+	topology := []Topology{Single, Hierarchy, Cooperative, Cooperative}[random.IntN(4)]
+	policy := []Policy{"cfe", "cfs", "cfa", "gap", "fixed", "none"}[random.IntN(6)]
+	s := short(topology, policy, math.Floor(random.ExpFloat64()*20))
+	s.Seed, s.Nodes, s.Channels, s.Weighted = random.Uint64(), 1+random.IntN(4), 1+random.IntN(3), random.IntN(2) == 0
+	s.Requests, s.Programmes, s.Linger, s.Interval = 50, 2, units.Duration(random.IntN(3))*second, 10*second
+	if random.IntN(2) == 0 {
+		s.Shares = Shares{S: 0.2, L1: 0.4, L2: 0.4}
+	}
+	requests := plantest.Must(s.Workload())
+	for i := range requests {
+		switch r := &requests[i]; random.IntN(6) {
+		case 0:
+			r.Position = r.Time
+		case 1:
+			r.Position += time.Duration(random.Float64() * float64(r.shift()))
+		case 2:
+			r.Duration = 1 + time.Duration(random.Float64()*float64(r.Duration))
+		case 3:
+			r.Time = r.Time.Truncate(5 * time.Second)
+		}
+	}
+	return s, requests
+}
+
+func TestNoViewerStarvesAndNoPolicyBeatsTheBound(t *testing.T) {
+	for seed := range uint64(200) {
+		s, requests := randomWorld(rand.New(rand.NewPCG(seed, 0)))
+		w := plantest.Must(newWorld(s, requests, func() (verdict.CacheVerdictManager, error) { return verdict.New(s.config(s.Policy[0])) }))
+		name := fmt.Sprintf("seed %d, %s, %s", seed, s.Topology, s.Policy[0])
+		w.audit = func() {
+			if err := w.check(); err != nil {
+				t.Fatalf("%s at %s: %v", name, w.now, err)
+			}
+		}
+		if err := w.run(t.Context()); err != nil {
+			t.Fatalf("%s: %v", name, err)
+		}
+		run := w.measure()
+		if math.Abs(run.OriginShare+run.ParentShare+run.CacheShare-1) > 1e-9 {
+			t.Errorf("%s: the shares of %+v do not add up", name, run)
+		}
+		// Between two ticks a node can hold a little more than its memory.
+		if run.OriginShare < run.OriginBound-0.005 {
+			t.Errorf("%s: the share %.3f is below the bound %.3f", name, run.OriginShare, run.OriginBound)
+		}
+	}
+}
+
+// stubborn gives one verdict and one order, whatever happens.
+type stubborn struct {
+	verdict verdict.Verdict
+	fate    verdict.Fate
+}
+
+func (p stubborn) Decide(verdict.Request, *verdict.State) verdict.Verdict { return p.verdict }
+
+func (p stubborn) Review(s *verdict.State) (plan verdict.Plan) {
+	for _, g := range s.Segments {
+		plan.Orders = append(plan.Orders, verdict.Order{Segment: g.ID, Fate: p.fate})
+	}
+	return plan
+}
+
+func TestNodeCopesWithABadPolicy(t *testing.T) {
+	store := verdict.Verdict{Action: verdict.Store}
+	for policy, want := range map[stubborn]string{
+		{store, verdict.Grow}: "",
+		{store, verdict.Drop}: "",
+		{verdict.Verdict{Action: verdict.Serve}, verdict.Grow}:              "which is not held",
+		{verdict.Verdict{Action: verdict.Forward, Peer: "x"}, verdict.Grow}: `from "x", which it may not ask`,
+	} {
+		s := short(Single, "cfe", 10)
+		w := plantest.Must(newWorld(s, plantest.Must(s.Workload()), func() (verdict.CacheVerdictManager, error) { return policy, nil }))
+		w.audit = func() {
+			if err := w.check(); err != nil {
+				t.Fatalf("%+v at %s: %v", policy, w.now, err)
+			}
+		}
+		if err := w.run(t.Context()); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%+v: got %v, want %q", policy, err, want)
+		}
+	}
+}
+
+func TestSeedDecidesTheResult(t *testing.T) {
+	s := short(Cooperative, "cfe", 10)
+	first, again := plantest.Must(Simulate(t.Context(), s)), plantest.Must(Simulate(t.Context(), s))
+	s.Seed++
+	if other := plantest.Must(Simulate(t.Context(), s)); !reflect.DeepEqual(first, again) || other.OriginShare == first.OriginShare {
+		t.Errorf("shares %g and %g for one seed, %g for another", first.OriginShare, again.OriginShare, other.OriginShare)
+	}
+}
+
+func TestCancelling(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := Simulate(ctx, Default()); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestEveningFollowsItsLaws(t *testing.T) {
+	s := Default()
+	s.Requests *= 20
+	counts, early := map[string]float64{}, 0.0
+	for _, r := range plantest.Must(s.Workload()) {
+		if r.shift() < 0 || r.shift() > 30*time.Minute {
+			t.Fatalf("%+v is outside the request period", r)
+		}
+		if counts[fmt.Sprint(r.Channel, r.Programme)]++; r.shift() < 5*time.Minute {
+			early++
+		}
+	}
+	top := 0.0
+	for _, n := range counts {
+		top = max(top, n/20)
+	}
+	if share := early / float64(s.Requests); len(counts) != 30 || math.Abs(top-200) > 10 || math.Abs(share-32.0/63) > 0.01 {
+		t.Errorf("%d programmes, %.0f requests for the top one, %.3f within a half-life", len(counts), top, share)
+	}
+}
