@@ -41,6 +41,17 @@ type Track struct {
 	control    string
 }
 
+// PayloadTypes returns the numbers of the track's formats, the preferred one first.
+func (t Track) PayloadTypes() []uint8 {
+	var types []uint8
+	for _, format := range t.formats {
+		if n, err := strconv.ParseUint(format, 10, 7); err == nil {
+			types = append(types, uint8(n))
+		}
+	}
+	return types
+}
+
 // staticFormats is RFC 3551's table, as far as it is in use.
 var staticFormats = map[string]string{
 	"0": "PCMU/8000", "3": "GSM/8000", "4": "G723/8000", "8": "PCMA/8000", "9": "G722/8000",

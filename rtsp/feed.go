@@ -10,8 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/pion/rtp"
-
 	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
@@ -27,10 +25,10 @@ type Feed struct {
 	control string
 	inlets  []*inlet
 	closing sync.Once
-	bare    atomic.Bool // MPEG-TS has come without RTP
+	bare    atomic.Bool // media has come without RTP
 
-	mu       sync.Mutex // makes the receiver's calls take turns
-	receiver Receiver
+	mu   sync.Mutex // makes the sink's calls take turns
+	sink Sink
 }
 
 // An inlet is one track of a feed.
@@ -42,9 +40,6 @@ type inlet struct {
 	server  netip.Addr
 	source  netip.Addr // another address that it may send from
 	ports   []int      // the server's
-
-	parsed rtp.Packet // reused
-	order  sequencer
 }
 
 // upstreamProfiles are offered one at a time, since some origins refuse a list.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,32 +15,25 @@ import (
 	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
-// A Packet is an RTP packet of a feed. Its payload is valid during the call only.
-type Packet struct {
-	Track       int
-	SSRC        uint32
-	Timestamp   uint32
-	PayloadType uint8
-	Marker      bool
-	Payload     []byte
-	Arrival     time.Time
-	Lost        int // how many are missing before it
-
-	sequence uint16
-}
-
-// A Receiver gets a feed's packets, in order and once each, one call at a time.
-type Receiver interface {
-	// Packet ends the feed if it returns an error.
-	Packet(Packet) error
+// A Sink takes what a feed receives. Its calls take turns.
+type Sink interface {
+	// Media takes one datagram or interleaved frame, untouched, which is valid
+	// during the call only. An error ends the feed.
+	Media(track int, data []byte, arrival time.Time) error
 	// Report says which timestamp a track had at some time on the source's clock.
 	Report(track int, wall time.Time, timestamp uint32)
+	// Expire is called after each batch of datagrams, and again at next unless
+	// that is zero. An error ends the feed.
+	Expire(now time.Time) (next time.Time, err error)
 }
 
-// Run delivers the feed until it fails or ctx ends, and then closes it. It does
-// not notice a source that falls silent.
-func (f *Feed) Run(ctx context.Context, r Receiver) error {
-	f.receiver = r
+// Reliable reports whether a track comes over TCP, which neither reorders nor repeats.
+func (f *Feed) Reliable(track int) bool { return f.inlets[track].sockets[0] == nil }
+
+// Receive delivers the feed until it fails or ctx ends, and then closes it. It
+// does not notice a source that falls silent.
+func (f *Feed) Receive(ctx context.Context, sink Sink) error {
+	f.sink = sink
 	group, ctx := errgroup.WithContext(ctx)
 	var reading sync.WaitGroup
 	for _, in := range f.inlets {
@@ -147,12 +139,8 @@ func (f *Feed) readSocket(in *inlet, which int) error {
 	}
 	for deadline := (time.Time{}); ; {
 		err := in.sockets[which].Receive(deadline, deliver)
-		switch {
-		case which != 0:
-		case err == nil:
-			deadline, err = f.giveUpGaps(in, time.Now())
-		case errors.Is(err, net.ErrClosed):
-			_, _ = f.giveUpGaps(in, time.Now().Add(reorderWait)) // the feed is ending anyway
+		if which == 0 && err == nil {
+			deadline, err = f.expire()
 		}
 		if err != nil {
 			return err
@@ -160,37 +148,21 @@ func (f *Feed) readSocket(in *inlet, which int) error {
 	}
 }
 
-// giveUpGaps stops waiting for what is overdue, and returns when more will be.
-func (f *Feed) giveUpGaps(in *inlet, now time.Time) (time.Time, error) {
-	if !in.order.waiting() {
-		return time.Time{}, nil
-	}
+func (f *Feed) expire() (time.Time, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return in.order.expire(f.receiver, now)
+	return f.sink.Expire(time.Now())
 }
 
-// media delivers one datagram or frame. What is not RTP is dropped.
 func (f *Feed) media(in *inlet, data []byte, arrival time.Time) error {
-	const syncByte, mpegTS = 0x47, 33
+	const rtpVersion = 2
+	if len(data) > 0 && data[0]>>6 != rtpVersion {
+		f.bare.Store(true)
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if len(data) > 0 && data[0] == syncByte { // bare MPEG-TS, which is timed by its arrival
-		f.bare.Store(true)
-		ticks := uint32(arrival.Sub(started).Microseconds() * 9 / 100)
-		return f.receiver.Packet(Packet{Track: in.track, Timestamp: ticks, PayloadType: mpegTS, Payload: data, Arrival: arrival})
-	}
-	p := &in.parsed
-	if p.Unmarshal(data) != nil || p.Version != 2 {
-		return nil
-	}
-	return in.order.add(f.receiver, in.sockets[0] == nil, Packet{
-		Track: in.track, SSRC: p.SSRC, Timestamp: p.Timestamp,
-		PayloadType: p.PayloadType, Marker: p.Marker, Payload: p.Payload, Arrival: arrival, sequence: p.SequenceNumber,
-	})
+	return f.sink.Media(in.track, data, arrival)
 }
-
-var started = time.Now()
 
 // reports takes the sender report that opens a compound RTCP packet.
 func (f *Feed) reports(in *inlet, data []byte) {
@@ -200,5 +172,5 @@ func (f *Feed) reports(in *inlet, data []byte) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.receiver.Report(in.track, ntp.Time(report.NTPTime), report.RTPTime)
+	f.sink.Report(in.track, ntp.Time(report.NTPTime), report.RTPTime)
 }

@@ -1,0 +1,80 @@
+package rtsp
+
+import (
+	"context"
+	"time"
+
+	"github.com/pion/rtp"
+)
+
+// A Packet is an RTP packet of a feed. Its payload is valid during the call only.
+type Packet struct {
+	Track       int
+	SSRC        uint32
+	Timestamp   uint32
+	PayloadType uint8
+	Marker      bool
+	Payload     []byte
+	Arrival     time.Time
+	Lost        int // how many are missing before it
+
+	sequence uint16
+}
+
+// A Receiver gets a feed's packets, in order and once each, one call at a time.
+type Receiver interface {
+	// Packet ends the feed if it returns an error.
+	Packet(Packet) error
+	// Report says which timestamp a track had at some time on the source's clock.
+	Report(track int, wall time.Time, timestamp uint32)
+}
+
+// Run delivers the feed until it fails or ctx ends, and then closes it. It does
+// not notice a source that falls silent.
+func (f *Feed) Run(ctx context.Context, r Receiver) error {
+	s := &sorter{Receiver: r, reliable: f.Reliable, tracks: make([]sequencer, len(f.Description.Tracks))}
+	err := f.Receive(ctx, s)
+	_, _ = s.Expire(time.Now().Add(reorderWait)) // the feed has ended anyway
+	return err
+}
+
+// A sorter turns what a feed receives into packets that are in order.
+type sorter struct {
+	Receiver
+	reliable func(track int) bool
+	tracks   []sequencer
+	parsed   rtp.Packet // reused
+}
+
+var started = time.Now()
+
+// Media delivers one datagram or frame. What is not RTP or MPEG-TS is dropped.
+func (s *sorter) Media(track int, data []byte, arrival time.Time) error {
+	const syncByte, mpegTS = 0x47, 33
+	if len(data) > 0 && data[0] == syncByte { // bare MPEG-TS, which is timed by its arrival
+		ticks := uint32(arrival.Sub(started).Microseconds() * 9 / 100)
+		return s.Packet(Packet{Track: track, Timestamp: ticks, PayloadType: mpegTS, Payload: data, Arrival: arrival})
+	}
+	p := &s.parsed
+	if p.Unmarshal(data) != nil || p.Version != 2 {
+		return nil
+	}
+	return s.tracks[track].add(s.Receiver, s.reliable(track), Packet{
+		Track: track, SSRC: p.SSRC, Timestamp: p.Timestamp,
+		PayloadType: p.PayloadType, Marker: p.Marker, Payload: p.Payload, Arrival: arrival, sequence: p.SequenceNumber,
+	})
+}
+
+// Expire stops waiting for what is overdue, and returns when more will be.
+func (s *sorter) Expire(now time.Time) (next time.Time, err error) {
+	for i := range s.tracks {
+		due, err := s.tracks[i].expire(s.Receiver, now)
+		if err != nil {
+			return time.Time{}, err
+		}
+		if next.IsZero() || !due.IsZero() && due.Before(next) {
+			next = due
+		}
+	}
+	return next, nil
+}
