@@ -17,7 +17,6 @@ import (
 )
 
 const (
-	product = "tsproxy"
 	// maxSessions bounds the sessions of one connection.
 	maxSessions = 32
 )
@@ -29,7 +28,7 @@ type connection struct {
 	reader        *bufio.Reader
 	local, remote netip.AddrPort
 	sessions      []*session // that it has used
-	relay         *relay     // of an intercepted viewer
+	diversion     *diversion // of an intercepted viewer
 	described     target     // whose query GStreamer leaves out of SETUP
 
 	heard  atomic.Pointer[time.Time]
@@ -55,7 +54,9 @@ func (c *connection) serve() {
 		c.linger()
 	}
 	c.stream.Close()
-	c.relay.close()
+	if c.diversion != nil {
+		c.diversion.origin.close()
+	}
 	c.heard.Store(new(time.Now()))
 	c.closed.Store(true)
 	for _, s := range c.sessions {
@@ -95,7 +96,7 @@ func (c *connection) converse() error {
 		_ = c.stream.SetReadDeadline(time.Now().Add(c.server.options.Timeout))
 		isFrame, err := nextIsFrame(c.reader)
 		c.sessions = slices.DeleteFunc(c.sessions, func(s *session) bool { return s.closed.Load() })
-		if errors.Is(err, os.ErrDeadlineExceeded) && (len(c.sessions) > 0 || c.relay.isOpen()) {
+		if errors.Is(err, os.ErrDeadlineExceeded) && (len(c.sessions) > 0 || c.diversion != nil && c.diversion.origin.isOpen()) {
 			continue // sessions have their own timeouts, and so has an origin
 		}
 		if err != nil {
@@ -105,8 +106,8 @@ func (c *connection) converse() error {
 		switch {
 		case !isFrame:
 			err = c.answer()
-		case c.relay != nil:
-			err = c.relay.passFrame()
+		case c.diversion != nil && len(c.sessions) == 0:
+			err = c.diversion.origin.PassFrame(c.reader)
 		default:
 			err = c.skipFrame()
 		}
@@ -131,12 +132,12 @@ func (c *connection) answer() error {
 	var refused *Error
 	x := &exchange{connection: c, message: m}
 	switch {
-	case errors.As(err, &refused) && c.relay != nil:
-		return c.relay.splice(m)
+	case errors.As(err, &refused) && c.diversion != nil:
+		return c.diversion.origin.splice(m, c.reader)
 	case refused != nil:
 		return errors.Join(err, c.reply(m, refuse(refused)))
-	case err == nil && c.relay != nil && !c.relay.takes(x):
-		return c.relay.pass(m)
+	case err == nil && c.diversion != nil && !c.diversion.takes(x):
+		return c.diversion.pass(m)
 	case err != nil || m.status != 0: // a reply to ANNOUNCE needs none
 		return err
 	}

@@ -63,6 +63,7 @@ var staticFormats = map[string]string{
 // or hold its tokens.
 var passedOn = []string{"rtpmap", "fmtp", "ptime", "maxptime", "framerate", "framesize", "lang"}
 
+// parseDescription reads the SDP of a source.
 func parseDescription(body []byte) (Description, error) {
 	var session sdp.SessionDescription
 	if err := session.Unmarshal(body); err != nil {
@@ -121,6 +122,12 @@ func parseTrack(media *psdp.MediaDescription) Track {
 	return t
 }
 
+// sessionControl returns the control attribute of a source's whole session.
+func sessionControl(d Description) string { return d.control }
+
+// trackControl returns the control attribute of a source's track.
+func trackControl(t Track) string { return t.control }
+
 // SameTracks reports whether a viewer who was given d can play media that other describes.
 func (d Description) SameTracks(other Description) bool {
 	return slices.EqualFunc(d.Tracks, other.Tracks, func(a, b Track) bool {
@@ -128,7 +135,8 @@ func (d Description) SameTracks(other Description) bool {
 	})
 }
 
-func (d Description) marshal(name string, local netip.Addr) ([]byte, error) {
+// formatDescription writes the SDP that viewers get.
+func formatDescription(d Description, name string, local netip.Addr) ([]byte, error) {
 	family, anywhere := "IP4", "0.0.0.0"
 	if local.Is6() {
 		family, anywhere = "IP6", "::"

@@ -8,6 +8,7 @@ import (
 	"github.com/bluenviron/gortsplib/v4/pkg/base"
 )
 
+// The statuses that have a meaning here.
 const (
 	statusOK            = 200
 	statusBadRequest    = 400
@@ -50,6 +51,7 @@ func (e *Error) Error() string {
 	return text
 }
 
+// refusal returns an Error with a reason for people.
 func refusal(status int, format string, args ...any) *Error {
 	return &Error{Status: status, Reason: fmt.Sprintf(format, args...)}
 }

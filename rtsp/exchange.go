@@ -108,23 +108,3 @@ func (x *exchange) request() *Request {
 	}
 	return r
 }
-
-// viaComment marks the entries of a Via header that are tsproxy nodes.
-const viaComment = "(" + product + ")"
-
-func parseVia(headers []string) (nodes []string) {
-	for entry := range strings.SplitSeq(strings.Join(headers, ","), ",") {
-		if fields := strings.Fields(entry); len(fields) == 3 && fields[2] == viaComment {
-			nodes = append(nodes, fields[1])
-		}
-	}
-	return nodes
-}
-
-func formatVia(nodes []string) string {
-	entries := make([]string, len(nodes))
-	for i, node := range nodes {
-		entries[i] = version + " " + node + " " + viaComment
-	}
-	return strings.Join(entries, ", ")
-}

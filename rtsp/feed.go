@@ -50,13 +50,13 @@ func (f *Feed) start(from time.Time, exact bool) error {
 	if err != nil {
 		return err
 	}
-	f.Description, f.control = description, controlURL(base, description.control)
+	f.Description, f.control = description, controlURL(base, sessionControl(description))
 	candidates := slices.DeleteFunc(slices.Clone(upstreamProfiles), func(profile string) bool {
 		wanted := f.client.source.Transport
 		return wanted != "" && (wanted == "tcp") != profiles[profile].interleaved
 	})
 	for i, t := range description.Tracks {
-		if candidates, err = f.setup(i, controlURL(base, t.control), candidates); err != nil {
+		if candidates, err = f.setup(i, controlURL(base, trackControl(t)), candidates); err != nil {
 			return err
 		}
 	}

@@ -67,6 +67,11 @@ type Session interface {
 	Close()
 }
 
+// A Controller is a Session that another node can steer, through a Remote.
+type Controller interface {
+	Control(ctx context.Context, call []byte) (answer []byte, err error)
+}
+
 // A Cue is where a Seek has landed.
 type Cue struct {
 	Asked  time.Time // what the position meant

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -35,10 +36,40 @@ func (s *Server) Intercept(listener net.Listener, i Interceptor) {
 				c.hangUp()
 				return
 			}
-			c.relay = &relay{connection: c, interceptor: i}
+			c.diversion = &diversion{connection: c, interceptor: i, origin: s.relays.Relay(c.stream, c.local)}
 			c.serve()
 		})
 	})
+}
+
+// A diversion decides which of an intercepted viewer's messages are the Handler's,
+// and leaves the others to a relay.
+type diversion struct {
+	*connection
+	interceptor Interceptor
+	origin      *relay
+}
+
+// takes reports whether a message stays here, rather than going to the origin.
+func (d *diversion) takes(x *exchange) bool {
+	if x.status != 0 {
+		return len(d.sessions) > 0
+	}
+	if x.granted = d.claim(x); x.granted == nil {
+		return false
+	}
+	d.origin.Share()
+	return true
+}
+
+var sessionLine = regexp.MustCompile(`(?im)^Session:.*\n`)
+
+// pass sends the origin a message, less a session that it has never heard of.
+func (d *diversion) pass(m *message) error {
+	if id, _, _ := strings.Cut(m.header.Get("Session"), ";"); d.server.session(id) != nil {
+		m.raw = sessionLine.ReplaceAll(m.raw, nil)
+	}
+	return d.origin.pass(m)
 }
 
 // A grant is the origin's description of a live channel, given to this viewer.
@@ -52,21 +83,35 @@ type grant struct {
 const grantLife = 30 * time.Second
 
 // newGrant returns nil unless the reply to a DESCRIBE is of something live.
-func (r *relay) newGrant(request, reply *message) *grant {
-	t, err := parseTarget(request.target, r.server.options.Zone)
+func (d *diversion) newGrant(described Described) *grant {
+	request, reply := described.Request, described.Reply
+	if reply == nil {
+		return nil
+	}
+	t, err := parseTarget(request.target, d.server.options.Zone)
 	if err != nil || reply.status != statusOK || request.has("Require") {
 		return nil
 	}
-	d, err := parseDescription(reply.body)
-	if err != nil || d.Length > 0 && t.from.Anchor == Here {
+	description, err := parseDescription(reply.body)
+	if err != nil || description.Length > 0 && t.from.Anchor == Here {
 		return nil
 	}
-	g := &grant{target: t, description: d}
+	g := &grant{target: t, description: description}
 	base := contentBase(t.url, reply)
-	for _, track := range d.Tracks {
-		g.controls = append(g.controls, controlURL(base, track.control))
+	for _, track := range description.Tracks {
+		g.controls = append(g.controls, controlURL(base, trackControl(track)))
 	}
 	return g
+}
+
+// lastGrant returns the outcome of a recent DESCRIBE, and the channel it was for.
+func (d *diversion) lastGrant() (g *grant, channel string) {
+	described := d.origin.LastDescribed()
+	if time.Since(described.Sent) > grantLife {
+		return nil, ""
+	}
+	t, _ := parseTarget(described.Request.target, nil)
+	return d.newGrant(described), t.channel
 }
 
 // track returns which track a SETUP's URL is, however the player has joined it
@@ -81,17 +126,17 @@ func (g *grant) track(url string) int {
 	}
 	path, query, _ := strings.Cut(strings.TrimSuffix(url, "/"), "?")
 	return slices.IndexFunc(g.description.Tracks, func(track Track) bool {
-		tail := "/" + track.control
+		tail := "/" + trackControl(track)
 		return err == nil && (strings.HasSuffix(query, tail) && t.channel == g.target.channel || strings.HasSuffix(path, "/"+g.target.channel+tail))
 	})
 }
 
 // claim returns the grant under which the Handler answers x, or nil if x is
 // for the origin.
-func (r *relay) claim(x *exchange) *grant {
+func (d *diversion) claim(x *exchange) *grant {
 	id, _, _ := strings.Cut(x.header.Get("Session"), ";")
-	s := r.server.session(strings.TrimSpace(id))
-	t, err := parseTarget(x.message.target, r.server.options.Zone)
+	s := d.server.session(strings.TrimSpace(id))
+	t, err := parseTarget(x.message.target, d.server.options.Zone)
 	_, known := methods[x.method]
 	switch {
 	case !known, s == nil && (id != "" || err != nil || x.has("Require")):
@@ -104,42 +149,42 @@ func (r *relay) claim(x *exchange) *grant {
 	}
 
 	own := &grant{target: t}
-	cached, public := r.caches(x, own)
+	cached, public := d.caches(x, own)
 	if public {
 		return own
 	}
 	if x.method != "SETUP" {
 		return nil
 	}
-	g, described := r.lastGrant()
+	g, described := d.lastGrant()
 	if cached && s == nil && !strings.HasPrefix(t.channel+"/", described+"/") {
-		g = r.consent(x)
+		g = d.consent(x)
 	}
 	if g == nil {
 		return nil
 	}
 	granted := *g
 	granted.target.url, granted.target.track = t.url, g.track(x.message.target)
-	if cached, _ = r.caches(x, &granted); granted.target.track < 0 || !cached && s == nil {
+	if cached, _ = d.caches(x, &granted); granted.target.track < 0 || !cached && s == nil {
 		return nil
 	}
 	return &granted
 }
 
-func (r *relay) caches(x *exchange, g *grant) (cached, public bool) {
+func (d *diversion) caches(x *exchange, g *grant) (cached, public bool) {
 	trial := *x
 	trial.granted, trial.target = g, g.target
-	return r.interceptor.Caches(trial.request())
+	return d.interceptor.Caches(trial.request())
 }
 
 // consent puts a SETUP that came without DESCRIBE to the origin, as a DESCRIBE
 // with the viewer's own credentials and token.
-func (r *relay) consent(x *exchange) *grant {
+func (d *diversion) consent(x *exchange) *grant {
 	question := newRequest("DESCRIBE", x.message.target).with("Accept", "application/sdp")
 	for _, key := range []string{"Authorization", "User-Agent"} {
 		if x.has(key) {
 			question.with(key, x.header.Get(key))
 		}
 	}
-	return r.ask(&message{method: "DESCRIBE", target: x.message.target, header: x.header, raw: question.bytes(x.header.Get("CSeq"))})
+	return d.newGrant(d.origin.ask(&message{method: "DESCRIBE", target: x.message.target, header: x.header, raw: question.bytes(x.header.Get("CSeq"))}))
 }

@@ -10,11 +10,15 @@ import (
 	"net/textproto"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 )
 
 const (
+	// version is the only one that is spoken.
 	version = "RTSP/1.0"
+	// defaultTimeout is that of a session whose header names none.
+	defaultTimeout = time.Minute
 	// Limits on one message, far above what any player or origin sends.
 	maxHead = 16 << 10
 	maxBody = 64 << 10
@@ -30,6 +34,7 @@ type message struct {
 	raw            []byte // all of it, as it came
 }
 
+// has reports whether there is such a header, even an empty one.
 func (m *message) has(key string) bool { return len(m.header.Values(key)) > 0 }
 
 // readMessage returns an *Error if what it read is no RTSP. The message then
@@ -142,19 +147,23 @@ type draft struct {
 	body   []byte
 }
 
+// newReply starts a reply.
 func newReply(status int) *draft {
 	return &draft{first: fmt.Sprintf("%s %d %s", version, status, statusText(status))}
 }
 
+// newRequest starts a request.
 func newRequest(method, target string) *draft {
 	return &draft{first: method + " " + target + " " + version}
 }
 
+// with adds a header.
 func (d *draft) with(key, value string) *draft {
 	d.fields = append(d.fields, [2]string{key, value})
 	return d
 }
 
+// withBody sets the body.
 func (d *draft) withBody(contentType string, body []byte) *draft {
 	d.body = body
 	return d.with("Content-Type", contentType).with("Content-Length", strconv.Itoa(len(body)))
@@ -172,6 +181,7 @@ func (d *draft) bytes(cseq string) []byte {
 	return append(append(b, "\r\n\r\n"...), d.body...)
 }
 
+// oneLine replaces what cannot be printed with spaces.
 func oneLine(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unprintable(r) {

@@ -16,7 +16,7 @@ func (x *exchange) describe() (*draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	body, err := description.marshal(x.target.channel, x.local.Addr())
+	body, err := formatDescription(description, x.target.channel, x.local.Addr())
 	if err != nil {
 		return nil, fmt.Errorf("writing SDP: %w", err)
 	}
@@ -57,12 +57,12 @@ func (x *exchange) setup() (reply *draft, err error) {
 		return nil, refusal(statusBadTransport, "no usable transport; offer RTP/AVP with client_port, or RTP/AVP/TCP, the same for every track")
 	}
 	o := offers[chosen]
-	transport := o.transport(x.connection, track)
+	transport := transportOf(o, x.connection, track)
 	ssrc, port := s.media.Setup(track, transport)
 	s.urls[track], s.interleaved, s.connection = x.target.url, o.interleaved, x.connection
 	s.speaksClock = s.speaksClock || strings.HasPrefix(strings.ToUpper(o.profile), "MP2T/")
 	s.notify = s.notify || x.has("x-mayNotify")
-	return newReply(statusOK).with("Transport", o.answer(transport, port, ssrc)), nil
+	return newReply(statusOK).with("Transport", acceptance(o, transport, port, ssrc)), nil
 }
 
 func (x *exchange) offers() []offer {

@@ -3,11 +3,10 @@ package rtsp
 import (
 	"bufio"
 	"bytes"
-	"context"
 	"errors"
 	"io"
 	"net"
-	"regexp"
+	"net/netip"
 	"strings"
 	"sync"
 	"time"
@@ -15,43 +14,48 @@ import (
 	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
-const (
-	dialTimeout = 5 * time.Second
-	// trialTimeout is how long the first try at dialling as the viewer may take.
-	trialTimeout = 1500 * time.Millisecond
-)
-
-var sessionLine = regexp.MustCompile(`(?im)^Session:.*\n`)
-
-// A relay carries an intercepted viewer's messages to the origin, and back.
+// A relay carries an intercepted viewer's messages to the origin, and back. One
+// goroutine calls it.
 type relay struct {
-	*connection
-	interceptor Interceptor
-	origin      net.Conn // dialled at the first message for it
-	asViewer    bool     // it comes from the viewer's own address
-	ended       chan struct{}
+	dialer   *Dialer
+	stream   *sock.Stream // the viewer's
+	viewer   netip.Addr
+	address  netip.AddrPort // the origin's
+	origin   net.Conn       // dialled at the first message for it
+	asViewer bool           // it comes from the viewer's own address
+	ended    chan struct{}
 
-	mu         sync.Mutex
-	describing *message    // the DESCRIBE that awaits its reply
-	private    chan *grant // takes that reply, if the viewer did not ask for it
-	asked      time.Time   // when it was sent
-	channel    string      // what it was for
-	granted    *grant
-	ours       bool // the viewer has had a session with the Handler
+	mu        sync.Mutex
+	described Described
+	private   chan Described // takes the reply to a DESCRIBE, if the viewer did not ask for it
+	shared    bool
 }
 
-// lastGrant returns the outcome of a recent DESCRIBE, and the channel it was for.
-func (r *relay) lastGrant() (g *grant, channel string) {
+// Described is a DESCRIBE that went to the origin.
+type Described struct {
+	Request *message
+	Reply   *message // nil until it has come
+	Sent    time.Time
+}
+
+// LastDescribed returns the latest DESCRIBE, or the zero value if there was none.
+func (r *relay) LastDescribed() Described {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if time.Since(r.asked) > grantLife {
-		return nil, ""
-	}
-	return r.granted, r.channel
+	return r.described
 }
 
+// Share notes that the node answers some of the viewer's requests itself. From
+// then on the viewer stays connected when the origin hangs up.
+func (r *relay) Share() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.shared = true
+}
+
+// isOpen reports whether the origin is connected.
 func (r *relay) isOpen() bool {
-	if r == nil || r.origin == nil {
+	if r.origin == nil {
 		return false
 	}
 	select {
@@ -60,49 +64,6 @@ func (r *relay) isOpen() bool {
 	default:
 		return true
 	}
-}
-
-// takes reports whether a message stays here, rather than going to the origin.
-func (r *relay) takes(x *exchange) bool {
-	if x.status != 0 {
-		return len(r.sessions) > 0
-	}
-	if x.granted = r.claim(x); x.granted == nil {
-		return false
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.ours = true
-	return true
-}
-
-// dial connects from the viewer's own address, so that the origin judges it by
-// that and sends it UDP directly. If the network has never once routed such a
-// connection back here, the node's own address has to do.
-func (r *relay) dial() (err error) {
-	s := r.server
-	ctx, cancel := context.WithTimeout(s.ctx, dialTimeout)
-	defer cancel()
-	proven := s.impersonates.Load()
-	if proven || time.Since(*s.lastTrial.Load()) > time.Minute {
-		trial := ctx
-		if !proven {
-			trial, cancel = context.WithTimeout(ctx, trialTimeout)
-			defer cancel()
-		}
-		r.origin, err = sock.DialAs(trial, r.remote.Addr(), r.local)
-		if r.asViewer = err == nil; r.asViewer {
-			s.impersonates.Store(true)
-		}
-		if r.asViewer || s.impersonates.Load() || trial.Err() == nil {
-			return err
-		}
-	}
-	if r.origin, err = new(net.Dialer).DialContext(ctx, "tcp", r.local.String()); err == nil && time.Since(*s.lastTrial.Load()) > time.Minute {
-		s.lastTrial.Store(new(time.Now()))
-		s.options.Logger.Warn("the origin's replies to viewers' addresses are not routed here, so it sees this node's address instead")
-	}
-	return err
 }
 
 // connect makes sure of a connection to the origin.
@@ -126,68 +87,64 @@ func (r *relay) pass(m *message) error {
 		return err
 	}
 	text := m.raw
-	if id, _, _ := strings.Cut(m.header.Get("Session"), ";"); r.server.session(id) != nil {
-		text = sessionLine.ReplaceAll(text, nil) // the origin has never heard of it
-	}
 	if transport := m.header.Get("Transport"); !r.asViewer && strings.Contains(transport, "client_port") && !strings.Contains(transport, "destination") {
-		text = bytes.ReplaceAll(text, []byte("client_port"), []byte("destination="+r.remote.Addr().String()+";client_port"))
+		text = bytes.ReplaceAll(text, []byte("client_port"), []byte("destination="+r.viewer.String()+";client_port"))
 	}
 	if m.method == "DESCRIBE" {
-		t, _ := parseTarget(m.target, nil)
 		r.mu.Lock()
-		r.describing, r.asked, r.channel, r.granted = m, time.Now(), t.channel, nil
+		r.described = Described{Request: m, Sent: time.Now()}
 		r.mu.Unlock()
 	}
-	_ = r.origin.SetWriteDeadline(time.Now().Add(r.server.options.Timeout))
+	_ = r.origin.SetWriteDeadline(time.Now().Add(r.dialer.timeout))
 	_, err := r.origin.Write(text)
 	return err
 }
 
 // ask sends a DESCRIBE whose reply the viewer does not see.
-func (r *relay) ask(m *message) *grant {
-	answer := make(chan *grant, 1)
+func (r *relay) ask(m *message) Described {
+	answer := make(chan Described, 1)
 	r.mu.Lock()
 	r.private = answer
 	r.mu.Unlock()
 	if r.pass(m) != nil {
-		return nil
+		return Described{}
 	}
 	select {
-	case g := <-answer:
-		return g
+	case d := <-answer:
+		return d
 	case <-r.ended:
 	case <-time.After(dialTimeout):
 	}
-	return nil
+	return Described{}
 }
 
-// passFrame sends on a viewer's interleaved frame, unless it is for our session.
-func (r *relay) passFrame() error {
-	channel, size, err := readFrameHeader(r.reader)
+// PassFrame sends on the interleaved frame that is next in the viewer's reader.
+func (r *relay) PassFrame(reader *bufio.Reader) error {
+	frame, err := readWholeFrame(reader)
 	if err != nil {
-		return err
-	}
-	frame, err := readFrameBody(r.reader, channel, size)
-	if err != nil || len(r.sessions) > 0 {
 		return err
 	}
 	return r.pass(&message{raw: frame})
 }
 
-func readFrameBody(r *bufio.Reader, channel uint8, size int) ([]byte, error) {
+func readWholeFrame(r *bufio.Reader) ([]byte, error) {
+	channel, size, err := readFrameHeader(r)
+	if err != nil {
+		return nil, err
+	}
 	frame := append([]byte{'$', channel, byte(size >> 8), byte(size)}, make([]byte, size)...)
-	_, err := io.ReadFull(r, frame[4:])
+	_, err = io.ReadFull(r, frame[4:])
 	return frame, err
 }
 
 // splice gives up on understanding the viewer, and passes on all that it sends.
-func (r *relay) splice(m *message) error {
+func (r *relay) splice(m *message, rest io.Reader) error {
 	if err := r.pass(&message{raw: m.raw}); err != nil {
 		return err
 	}
 	_ = r.stream.SetReadDeadline(time.Time{})
 	_ = r.origin.SetWriteDeadline(time.Time{})
-	_, err := io.Copy(r.origin, r.reader)
+	_, err := io.Copy(r.origin, rest)
 	return errors.Join(err, io.EOF)
 }
 
@@ -209,8 +166,8 @@ func (r *relay) pump(origin net.Conn, ended chan<- struct{}) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.private = nil; !r.ours {
-		r.hangUp()
+	if r.private = nil; !r.shared {
+		r.stream.Conn.Close()
 	}
 }
 
@@ -221,19 +178,16 @@ func (r *relay) next(reader *bufio.Reader) ([]byte, error) {
 		return nil, err
 	}
 	if isFrame {
-		channel, size, err := readFrameHeader(reader)
-		if err != nil {
-			return nil, err
-		}
-		return readFrameBody(reader, channel, size)
+		return readWholeFrame(reader)
 	}
 	m, err := readMessage(reader)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if asked := r.describing; err == nil && m.status != 0 && asked != nil && m.header.Get("CSeq") == asked.header.Get("CSeq") && (m.status != statusOK || m.body != nil) {
-		r.describing, r.granted = nil, r.newGrant(asked, m)
+	if asked := r.described.Request; err == nil && m.status != 0 && asked != nil && r.described.Reply == nil &&
+		m.header.Get("CSeq") == asked.header.Get("CSeq") && (m.status != statusOK || m.body != nil) {
+		r.described.Reply = m
 		if r.private != nil {
-			r.private <- r.granted
+			r.private <- r.described
 			r.private = nil
 			return nil, nil
 		}
@@ -241,8 +195,9 @@ func (r *relay) next(reader *bufio.Reader) ([]byte, error) {
 	return m.raw, err
 }
 
+// close hangs up on the origin, and waits until nothing more goes to the viewer.
 func (r *relay) close() {
-	if r != nil && r.origin != nil {
+	if r.origin != nil {
 		r.origin.Close()
 		<-r.ended
 		r.origin = nil

@@ -5,14 +5,6 @@ import (
 	"time"
 )
 
-// controlType marks the body of a SET_PARAMETER as one for a Controller.
-const controlType = "application/x-tsproxy-control"
-
-// A Controller is a Session that another node can steer, through a Remote.
-type Controller interface {
-	Control(ctx context.Context, call []byte) (answer []byte, err error)
-}
-
 // A Remote is a session at another node. It ends with its connection.
 type Remote struct{ client *client }
 

@@ -9,14 +9,12 @@ import (
 	"net"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
 const (
-	defaultTimeout = time.Minute
 	// abandoned is how long a UDP session outlives its connection in silence.
 	// Mostly the player has crashed, and the media goes nowhere.
 	abandoned = 8 * time.Second
@@ -43,15 +41,11 @@ type Server struct {
 	handler  Handler
 	options  Options
 	listener net.Listener
+	relays   *Dialer
 
 	ctx     context.Context
 	cancel  context.CancelFunc
 	running sync.WaitGroup
-
-	// Whether an origin has ever been dialled from a viewer's address, and when
-	// that last failed.
-	impersonates atomic.Bool
-	lastTrial    atomic.Pointer[time.Time]
 
 	mu       sync.Mutex
 	sessions map[string]*session
@@ -63,7 +57,7 @@ func Serve(listener net.Listener, handler Handler, options Options) *Server {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	s := &Server{handler: handler, options: options, listener: listener, sessions: map[string]*session{}}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
-	s.lastTrial.Store(&time.Time{})
+	s.relays = NewDialer(s.ctx, options.Timeout, options.Logger)
 	s.running.Go(func() { s.accept(listener, (*connection).serve) })
 	s.running.Go(s.sweep)
 	return s

@@ -213,13 +213,7 @@ func FuzzDialects(f *testing.F) {
 		}
 		for _, o := range parseOffers(m.header.Get("Transport")) {
 			if o.usable && (o.interleaved || o.clientPorts != nil) {
-				o.answer(o.transport(&connection{}, 0), 0, 0)
-			}
-		}
-		d, _ := parseDescription(m.body)
-		for track := range parseRTPInfo(m.header.Get("RTP-Info"), d.Tracks) {
-			if track >= len(d.Tracks) {
-				t.Errorf("RTP-Info named track %d of %d", track, len(d.Tracks))
+				acceptance(o, transportOf(o, &connection{}, 0), 0, 0)
 			}
 		}
 		if echo := newReply(200).with("Content-Base", target.url).bytes(m.header.Get("CSeq")); bytes.Count(echo, []byte("\n")) > 4 {

@@ -34,9 +34,27 @@ type Source struct {
 	Header textproto.MIMEHeader
 }
 
+// Check reports what is wrong with the source's URL, without quoting it.
+func (s Source) Check() error {
+	if IsURL(s.URL) {
+		_, _, err := parseGroup(s.URL)
+		return err
+	}
+	u, err := url.Parse(s.URL)
+	switch {
+	case s.URL == "":
+		return errors.New("it is missing; add a URL such as rtsp://origin.example/one")
+	case err != nil:
+		return errors.New("it is not a URL; write special characters in a password as %XX")
+	case u.Scheme != "rtsp" && u.Scheme != "rtsps" || u.Hostname() == "":
+		return errors.New("it is not a URL that can be played; write it like rtsp://origin.example/one or rtp://239.1.1.1:5000")
+	}
+	return nil
+}
+
 // Describe asks what the channel's tracks are, and starts no session.
 func (s Source) Describe(ctx context.Context) (d Description, err error) {
-	if IsMulticast(s.URL) {
+	if IsURL(s.URL) {
 		return parseDescription([]byte(multicastSDP))
 	}
 	c, err := s.follow(ctx, func(c *client) error {
@@ -53,7 +71,7 @@ func (s Source) Describe(ctx context.Context) (d Description, err error) {
 // Exact asks for the very packet at from, not the key frame before it, which a
 // source is free to ignore. ctx bounds the requests only.
 func (s Source) Play(ctx context.Context, from time.Time, exact bool) (feed *Feed, err error) {
-	if IsMulticast(s.URL) {
+	if IsURL(s.URL) {
 		return s.join()
 	}
 	_, err = s.follow(ctx, func(c *client) error {
@@ -114,28 +132,6 @@ func (c *client) describe() (Description, string, error) {
 	return d, contentBase(c.url, reply), err
 }
 
-func contentBase(url string, reply *message) string {
-	return controlURL(url, cmp.Or(reply.header.Get("Content-Base"), reply.header.Get("Content-Location")))
-}
-
-// controlURL joins a control attribute to its base. Servers expect plain
-// concatenation, after the query too, rather than RFC 3986.
-func controlURL(base, control string) string {
-	switch lower := strings.ToLower(control); {
-	case control == "", control == "*":
-		return base
-	case strings.HasPrefix(lower, "rtsp://"), strings.HasPrefix(lower, "rtsps://"):
-		return control
-	case strings.HasPrefix(control, "/"):
-		if parts := urlPattern.FindStringSubmatch(base); parts != nil {
-			return parts[1] + parts[2] + control
-		}
-	case strings.HasPrefix(control, "?"):
-		return base + control
-	}
-	return strings.TrimSuffix(base, "/") + "/" + control
-}
-
 // parseRTPInfo returns the rtptime of each track that has one. It goes by the
 // end of each URL, which servers rewrite freely, or else by the order.
 func parseRTPInfo(header string, tracks []Track) map[int]uint32 {
@@ -152,7 +148,7 @@ func parseRTPInfo(header string, tracks []Track) map[int]uint32 {
 			track = order
 		}
 		for i, t := range tracks {
-			if tail := t.control[strings.LastIndex(t.control, "/")+1:]; tail != "" && strings.HasSuffix("/"+address, "/"+tail) {
+			if tail := trackControl(t)[strings.LastIndex(trackControl(t), "/")+1:]; tail != "" && strings.HasSuffix("/"+address, "/"+tail) {
 				track = i
 			}
 		}

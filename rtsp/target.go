@@ -23,10 +23,7 @@ type target struct {
 }
 
 // Players put the track after the query as well as before it.
-var (
-	trackSuffix = regexp.MustCompile(`(?i)/trackID=(\d{1,4})/?$`)
-	urlPattern  = regexp.MustCompile(`^(?i:(rtsps?://)(?:[^/?]*@)?([^/?]*))?((?:/[^?]*)?)(?:\?(.*))?$`)
-)
+var trackSuffix = regexp.MustCompile(`(?i)/trackID=(\d{1,4})/?$`)
 
 func parseTarget(text string, zone *time.Location) (target, error) {
 	parts := urlPattern.FindStringSubmatch(text)
