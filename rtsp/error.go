@@ -1,31 +1,9 @@
 package rtsp
 
 import (
-	"cmp"
-	"fmt"
-	"net/http"
+	"errors"
 
-	"github.com/bluenviron/gortsplib/v4/pkg/base"
-)
-
-// The statuses that have a meaning here.
-const (
-	statusOK            = 200
-	statusBadRequest    = 400
-	statusUnauthorized  = 401
-	statusForbidden     = 403
-	statusNotFound      = 404
-	statusTooLarge      = 413
-	statusNoSession     = 454
-	statusWrongState    = 455
-	statusBadRange      = 457
-	statusNotAggregate  = 459
-	statusNoBandwidth   = 453
-	statusBadTransport  = 461
-	statusInternalError = 500
-	statusBadMethod     = 405
-	statusBadVersion    = 505
-	statusBadOption     = 551
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
 // An Error is an RTSP reply other than success: one that a Handler wants sent,
@@ -40,22 +18,28 @@ type Error struct {
 	Method string
 }
 
-func (e *Error) Error() string {
-	text := fmt.Sprintf("%d %s", e.Status, statusText(e.Status))
-	if e.Method != "" {
-		text = e.Method + " was answered with " + text
+func (e *Error) Error() string { return (*wire.Error)(e).Error() }
+
+// inward gives the server the refusal in a caller's error.
+func inward(err error) error {
+	if refused, ok := errors.AsType[*Error](err); ok {
+		return (*wire.Error)(refused)
 	}
-	if e.Reason != "" {
-		text += ": " + e.Reason
-	}
-	return text
+	return err
 }
 
-// refusal returns an Error with a reason for people.
-func refusal(status int, format string, args ...any) *Error {
-	return &Error{Status: status, Reason: fmt.Sprintf(format, args...)}
+// outward lets a caller find a source's refusal as an *Error.
+func outward(err error) error {
+	if refused, ok := errors.AsType[*wire.Error](err); ok {
+		return &refusal{err, (*Error)(refused)}
+	}
+	return err
 }
 
-func statusText(status int) string {
-	return cmp.Or(base.StatusMessages[base.StatusCode(status)], http.StatusText(status), "Unknown")
+// A refusal reads as the error that it stands for.
+type refusal struct {
+	error
+	reply *Error
 }
+
+func (r *refusal) Unwrap() []error { return []error{r.reply, r.error} }

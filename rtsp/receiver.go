@@ -32,8 +32,8 @@ type Receiver interface {
 // Run delivers the feed until it fails or ctx ends, and then closes it. It does
 // not notice a source that falls silent.
 func (f *Feed) Run(ctx context.Context, r Receiver) error {
-	s := &sorter{Receiver: r, reliable: f.Reliable, tracks: make([]sequencer, len(f.Description.Tracks))}
-	err := f.Receive(ctx, s)
+	s := &sorter{Receiver: r, reliable: f.feed.Reliable, tracks: make([]sequencer, len(f.Description.Tracks))}
+	err := f.feed.Receive(ctx, s)
 	_, _ = s.Expire(time.Now().Add(reorderWait)) // the feed has ended anyway
 	return err
 }
@@ -56,7 +56,7 @@ func (s *sorter) Media(track int, data []byte, arrival time.Time) error {
 		return s.Packet(Packet{Track: track, Timestamp: ticks, PayloadType: mpegTS, Payload: data, Arrival: arrival})
 	}
 	p := &s.parsed
-	if p.Unmarshal(data) != nil || p.Version != 2 {
+	if isRTP := p.Unmarshal(data) == nil && p.Version == 2; !isRTP {
 		return nil
 	}
 	return s.tracks[track].add(s.Receiver, s.reliable(track), Packet{

@@ -1,26 +1,14 @@
 package rtsp
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"log/slog"
-	"maps"
 	"net"
-	"slices"
-	"sync"
+	"net/netip"
 	"time"
 
-	"github.com/tsproxy/tsproxy/internal/sock"
-)
-
-const (
-	// abandoned is how long a UDP session outlives its connection in silence.
-	// Mostly the player has crashed, and the media goes nowhere.
-	abandoned = 8 * time.Second
-	// requestTimeout is how long a request may take to arrive, once it has begun.
-	requestTimeout = 10 * time.Second
-	sweepEvery     = 10 * sock.Beat
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
 // Options are a Server's settings. The zero value works.
@@ -37,89 +25,80 @@ type Options struct {
 }
 
 // A Server speaks RTSP to viewers.
-type Server struct {
-	handler  Handler
-	options  Options
-	listener net.Listener
-	relays   *Dialer
-
-	ctx     context.Context
-	cancel  context.CancelFunc
-	running sync.WaitGroup
-
-	mu       sync.Mutex
-	sessions map[string]*session
-}
+type Server struct{ server *server.Server }
 
 // Serve answers viewers on listener until Close.
 func Serve(listener net.Listener, handler Handler, options Options) *Server {
-	options.Timeout = cmp.Or(options.Timeout, defaultTimeout)
-	options.Logger = cmp.Or(options.Logger, slog.Default())
-	s := &Server{handler: handler, options: options, listener: listener, sessions: map[string]*session{}}
-	s.ctx, s.cancel = context.WithCancel(context.Background())
-	s.relays = NewDialer(s.ctx, options.Timeout, options.Logger)
-	s.running.Go(func() { s.accept(listener, (*connection).serve) })
-	s.running.Go(s.sweep)
-	return s
+	inner := server.Options{Timeout: options.Timeout, Zone: options.Zone, Logger: options.Logger}
+	if options.Gate != nil {
+		inner.Gate = gateAdapter{options.Gate}
+	}
+	return &Server{server.Serve(listener, handlerAdapter{handler}, inner)}
 }
 
 // Close disconnects every viewer, closes its session, and waits for that.
-func (s *Server) Close() {
-	s.cancel()
-	s.listener.Close()
-	s.running.Wait()
-	for _, session := range s.allSessions() {
-		session.close()
+func (s *Server) Close() { s.server.Close() }
+
+// Intercept also answers viewers who dialled an origin, and whom the firewall
+// has diverted to listener. They talk to the origin through the Server, byte for
+// byte, until they set up a live channel that the origin has described to them.
+// That session is the Handler's; everything else stays the origin's.
+func (s *Server) Intercept(listener net.Listener, i Interceptor) {
+	s.server.Intercept(listener, interceptorAdapter{i})
+}
+
+// A Handler supplies a Server's channels. It answers with an *Error to choose
+// the status of a refusal; any other error is a 500.
+type Handler interface {
+	// Describe answers DESCRIBE.
+	Describe(context.Context, *Request) (Description, error)
+	// Open starts a session, at its first SETUP.
+	Open(context.Context, *Request) (Session, Description, error)
+}
+
+// A Gate limits what one address may ask of a Server. It refuses with an *Error.
+type Gate interface {
+	// Connect admits a connection. Disconnect follows unless it is refused.
+	Connect(netip.Addr) error
+	Disconnect(netip.Addr)
+	// Request admits a request.
+	Request(netip.Addr) error
+}
+
+// An Interceptor says which diverted viewers a Handler serves.
+type Interceptor interface {
+	// Serves reports whether connections that were meant for an origin are taken.
+	Serves(origin netip.Addr) bool
+	// Caches reports whether the Handler can serve a channel, and whether it may
+	// do so without the origin's consent.
+	Caches(*Request) (cached, public bool)
+}
+
+type handlerAdapter struct{ Handler }
+
+func (h handlerAdapter) Describe(ctx context.Context, r *server.Request) (wire.Description, error) {
+	d, err := h.Handler.Describe(ctx, requestOf(r))
+	return d.inner(), inward(err)
+}
+
+func (h handlerAdapter) Open(ctx context.Context, r *server.Request) (server.Session, wire.Description, error) {
+	session, d, err := h.Handler.Open(ctx, requestOf(r))
+	if err != nil {
+		return nil, wire.Description{}, inward(err)
 	}
-}
-
-func (s *Server) accept(listener net.Listener, serve func(*connection)) {
-	for {
-		conn, err := listener.Accept()
-		switch {
-		case err == nil:
-			s.running.Go(func() { serve(newConnection(s, conn)) })
-		case errors.Is(err, net.ErrClosed):
-			return
-		default: // out of descriptors, most likely
-			s.options.Logger.Warn("cannot accept a viewer", "error", err)
-			select {
-			case <-time.After(sweepEvery):
-			case <-s.ctx.Done():
-				return
-			}
-		}
+	if controller, ok := session.(Controller); ok {
+		return controllerAdapter{sessionAdapter{session}, controller}, d.inner(), nil
 	}
+	return sessionAdapter{session}, d.inner(), nil
 }
 
-func (s *Server) sweep() {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	for {
-		timer.Reset(sock.UntilBeat(sweepEvery))
-		select {
-		case now := <-timer.C:
-			for _, session := range s.allSessions() {
-				// One that is answering a request is alive, and has to wait.
-				if session.mu.TryLock() {
-					session.check(now)
-					session.mu.Unlock()
-				}
-			}
-		case <-s.ctx.Done():
-			return
-		}
-	}
-}
+type gateAdapter struct{ Gate }
 
-func (s *Server) allSessions() []*session {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return slices.Collect(maps.Values(s.sessions))
-}
+func (g gateAdapter) Connect(viewer netip.Addr) error { return inward(g.Gate.Connect(viewer)) }
+func (g gateAdapter) Request(viewer netip.Addr) error { return inward(g.Gate.Request(viewer)) }
 
-func (s *Server) session(id string) *session {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.sessions[id]
+type interceptorAdapter struct{ Interceptor }
+
+func (i interceptorAdapter) Caches(r *server.Request) (cached, public bool) {
+	return i.Interceptor.Caches(requestOf(r))
 }

@@ -1,112 +1,107 @@
 package rtsp
 
 import (
-	"crypto/rand"
-	"fmt"
+	"context"
 	"net/netip"
-	"slices"
-	"strconv"
-	"sync"
-	"sync/atomic"
 	"time"
+
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
 )
 
-// A session is the protocol's side of one viewer.
-type session struct {
-	server  *Server
-	id      string
-	viewer  netip.Addr // the only address that may use it
-	channel string
-	media   Session
-	tracks  []Track
-	closed  atomic.Bool
-
-	mu          sync.Mutex
-	target      target
-	urls        []string // by track; empty for those not set up
-	connection  *connection
-	heard       time.Time // its last request
-	interleaved bool
-	roams       bool // it has come back on another connection
-	relay       bool // the viewer is a tsproxy
-	speaksClock bool
-	notify      bool // it wants ANNOUNCE at the end
-
-	playing   bool
-	began     time.Time // the broadcast time that is npt 0
-	until     time.Time
-	cue       Cue // of the last PLAY
-	announced bool
-	requests  int // sent to the viewer
+// A Session is one viewer. The Server calls it from one goroutine at a time.
+type Session interface {
+	// Setup directs a track, and returns its SSRC and the UDP port it comes from.
+	Setup(track int, t Transport) (ssrc uint32, port int)
+	// Seek pauses the viewer and makes it ready to play from r.From. After an
+	// error the viewer goes on as before.
+	Seek(ctx context.Context, r *Request) (Cue, error)
+	// Play starts the media, once the reply has gone. A zero until is no end.
+	Play(until time.Time)
+	Pause()
+	Progress() Progress
+	// Status is asked several times a second.
+	Status() Status
+	Close()
 }
 
-func newSession(server *Server, t target, viewer netip.Addr, media Session, tracks []Track) *session {
-	return &session{
-		server: server, id: rand.Text()[:16], viewer: viewer, channel: t.channel, media: media,
-		tracks: tracks, target: t, urls: make([]string, len(tracks)),
-	}
+// A Controller is a Session that another node can steer, through a Remote.
+type Controller interface {
+	Control(ctx context.Context, call []byte) (answer []byte, err error)
 }
 
-func (s *session) header() string {
-	return fmt.Sprintf("%s;timeout=%d", s.id, max(1, s.server.options.Timeout/time.Second))
+// A Cue is where a Seek has landed.
+type Cue struct {
+	Asked  time.Time // what the position meant
+	At     time.Time // the broadcast time of the first packet
+	Firsts []First   // by track
+	Scale  float64   // the speed chosen
 }
 
-// accepts reports whether a track can go the way that o offers.
-func (s *session) accepts(track int, o offer) bool {
-	others := slices.ContainsFunc(slices.Concat(s.urls[:track], s.urls[track+1:]), func(url string) bool { return url != "" })
-	switch {
-	case !o.usable, others && o.interleaved != s.interleaved:
-		return false
-	case o.bare && s.tracks[track].Encoding != "MP2T":
-		return false
-	}
-	return o.interleaved || o.clientPorts != nil
+// A First is the first packet of a track after a Seek.
+type First struct {
+	Sequence  uint16
+	Timestamp uint32
 }
 
-// check ends a session whose viewer has gone, and announces the end of a range.
-func (s *session) check(now time.Time) {
-	if s.closed.Load() {
-		return
-	}
-	status, c := s.media.Status(), s.connection
-	silence := min(now.Sub(s.heard), now.Sub(status.Heard), now.Sub(*c.heard.Load()))
-	timeout, gone := s.server.options.Timeout, c.closed.Load()
-	if gone && !s.roams {
-		timeout = min(timeout, abandoned)
-	}
-	paused := !s.began.IsZero() && (!s.playing || status.Ended)
-	switch {
-	case gone && s.interleaved:
-		s.close()
-	case status.Lost, silence > timeout && (gone || !paused):
-		s.server.options.Logger.Debug("session ended", "viewer", s.viewer, "channel", s.target.channel, "timed_out", !status.Lost)
-		s.close()
-		if status.Lost || s.interleaved {
-			c.hangUp()
-		}
-	case !s.playing || !s.notify || s.announced:
-	case status.Rewound:
-		s.announced = true
-		s.announce(`2104 "Start-of-Stream Reached"`)
-	case status.Ended:
-		s.announced = true
-		s.announce(`2101 "End-of-Stream Reached"`)
-	}
+// Progress is where a Session is in its channel.
+type Progress struct {
+	At           time.Time // the viewer's position
+	Oldest, Live time.Time // the range that can be had
 }
 
-func (s *session) announce(notice string) {
-	s.requests++
-	text := newRequest("ANNOUNCE", s.target.url).with("Session", s.id).with("x-notice", notice).bytes(strconv.Itoa(s.requests))
-	stream := s.connection.stream
-	s.server.running.Go(func() { _, _ = stream.Write(text) })
+// Status is what a Server watches a Session for.
+type Status struct {
+	Heard   time.Time // when a datagram last came from the viewer
+	Ended   bool      // it has reached the end given to Play
+	Rewound bool      // a rewind has met the beginning, and plays on from there
+	Lost    bool      // it cannot go on, and is to be disconnected
 }
 
-func (s *session) close() {
-	if s.closed.Swap(true) {
-		return
+// A Stream is a viewer's connection, for interleaved media.
+type Stream interface {
+	// Reserve reports whether the stream can take more. If so, Send must follow.
+	Reserve() bool
+	// Send writes the buffers without blocking, and does not keep them.
+	Send(buffers [][]byte)
+}
+
+// A Transport is how a viewer wants one track: to UDP ports, or interleaved in
+// a Stream. The address is always that of its control connection.
+type Transport struct {
+	RTP  netip.AddrPort
+	RTCP netip.AddrPort // not valid if it wants none
+	From netip.Addr     // the local address that it dialled
+
+	Stream   Stream
+	Channels [2]uint8
+
+	Bare bool // MPEG-TS without RTP headers
+}
+
+type sessionAdapter struct{ Session }
+
+func (s sessionAdapter) Setup(track int, t server.Transport) (ssrc uint32, port int) {
+	return s.Session.Setup(track, Transport{RTP: t.RTP, RTCP: t.RTCP, From: t.From, Stream: t.Stream, Channels: t.Channels, Bare: t.Bare})
+}
+
+func (s sessionAdapter) Seek(ctx context.Context, r *server.Request) (server.Cue, error) {
+	cue, err := s.Session.Seek(ctx, requestOf(r))
+	inner := server.Cue{Asked: cue.Asked, At: cue.At, Scale: cue.Scale}
+	for _, first := range cue.Firsts {
+		inner.Firsts = append(inner.Firsts, server.First(first))
 	}
-	s.media.Close()
-	s.server.mu.Lock()
-	defer s.server.mu.Unlock()
-	delete(s.server.sessions, s.id)
+	return inner, inward(err)
+}
+
+func (s sessionAdapter) Progress() server.Progress { return server.Progress(s.Session.Progress()) }
+func (s sessionAdapter) Status() server.Status     { return server.Status(s.Session.Status()) }
+
+type controllerAdapter struct {
+	sessionAdapter
+	controller Controller
+}
+
+func (c controllerAdapter) Control(ctx context.Context, call []byte) ([]byte, error) {
+	answer, err := c.controller.Control(ctx, call)
+	return answer, inward(err)
 }

@@ -1,19 +1,16 @@
 package rtsp
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"net/textproto"
-	"net/url"
-	"strconv"
-	"strings"
 	"time"
+
+	"github.com/tsproxy/tsproxy/internal/rtsp/client"
+	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
 )
 
-// maxRedirects is how many redirects in a row are followed.
-const maxRedirects = 5
+// IsMulticast reports whether a source's URL names a multicast group.
+func IsMulticast(url string) bool { return multicast.IsURL(url) }
 
 // A Source is a channel at an origin or another proxy. No error names more of
 // its URL than the host, so that passwords and tokens stay out of logs.
@@ -34,130 +31,66 @@ type Source struct {
 	Header textproto.MIMEHeader
 }
 
-// Check reports what is wrong with the source's URL, without quoting it.
-func (s Source) Check() error {
-	if IsURL(s.URL) {
-		_, _, err := parseGroup(s.URL)
-		return err
-	}
-	u, err := url.Parse(s.URL)
-	switch {
-	case s.URL == "":
-		return errors.New("it is missing; add a URL such as rtsp://origin.example/one")
-	case err != nil:
-		return errors.New("it is not a URL; write special characters in a password as %XX")
-	case u.Scheme != "rtsp" && u.Scheme != "rtsps" || u.Hostname() == "":
-		return errors.New("it is not a URL that can be played; write it like rtsp://origin.example/one or rtp://239.1.1.1:5000")
-	}
-	return nil
+func (s Source) client() client.Source {
+	return client.Source{URL: s.URL, Address: s.Address, Interface: s.Interface, Transport: s.Transport, Via: s.Via, Header: s.Header}
 }
 
+// Check reports what is wrong with the source's URL, without quoting it.
+func (s Source) Check() error { return s.client().Check() }
+
 // Describe asks what the channel's tracks are, and starts no session.
-func (s Source) Describe(ctx context.Context) (d Description, err error) {
-	if IsURL(s.URL) {
-		return parseDescription([]byte(multicastSDP))
-	}
-	c, err := s.follow(ctx, func(c *client) error {
-		d, _, err = c.describe()
-		return err
-	})
-	if err == nil {
-		c.close()
-	}
-	return d, err
+func (s Source) Describe(ctx context.Context) (Description, error) {
+	d, err := s.client().Describe(ctx)
+	return descriptionOf(d), outward(err)
 }
 
 // Play starts a feed: live if from is zero, and otherwise with Range: clock=.
 // Exact asks for the very packet at from, not the key frame before it, which a
 // source is free to ignore. ctx bounds the requests only.
-func (s Source) Play(ctx context.Context, from time.Time, exact bool) (feed *Feed, err error) {
-	if IsURL(s.URL) {
-		return s.join()
-	}
-	_, err = s.follow(ctx, func(c *client) error {
-		feed = &Feed{client: c}
-		if err := feed.start(from, exact); err != nil {
-			feed.Close()
-			return err
-		}
-		return nil
-	})
+func (s Source) Play(ctx context.Context, from time.Time, exact bool) (*Feed, error) {
+	f, err := s.client().Play(ctx, from, exact)
 	if err != nil {
-		return nil, err
+		return nil, outward(err)
 	}
-	return feed, nil
+	return &Feed{Description: descriptionOf(f.Description), Start: f.Start, Timestamps: f.Timestamps, feed: f}, nil
 }
 
-// follow runs attempt on a new connection, and again wherever it is redirected.
-func (s Source) follow(ctx context.Context, attempt func(*client) error) (*client, error) {
-	u, err := url.Parse(s.URL)
+// Remote opens a session to steer. ctx bounds the opening only.
+func (s Source) Remote(ctx context.Context) (*Remote, error) {
+	r, err := s.client().Remote(ctx)
 	if err != nil {
-		return nil, errors.New("the source's URL does not parse")
+		return nil, outward(err)
 	}
-	for redirects := 0; ; redirects++ {
-		c, err := dial(ctx, s, u)
-		if err != nil {
-			return nil, fmt.Errorf("source %s: %w", u.Host, cmp.Or(context.Cause(ctx), err))
-		}
-		stop := context.AfterFunc(ctx, func() { c.conn.Close() })
-		err = attempt(c)
-		if stop(); err == nil {
-			return c, nil
-		}
-		c.close()
-
-		var moved *Error
-		if !errors.As(err, &moved) || moved.Status/100 != 3 || moved.Location == "" {
-			return nil, fmt.Errorf("source %s: %w", u.Host, cmp.Or(context.Cause(ctx), err))
-		}
-		next, err := u.Parse(moved.Location)
-		switch {
-		case redirects == maxRedirects:
-			return nil, fmt.Errorf("source %s: more than %d redirects", u.Host, maxRedirects)
-		case err != nil, next.Scheme != "rtsps" && next.Scheme != u.Scheme:
-			return nil, fmt.Errorf("source %s: redirected to something other than %s://", u.Host, u.Scheme)
-		}
-		next.User = cmp.Or(next.User, u.User)
-		u, s.Address = next, ""
-	}
+	return &Remote{r}, nil
 }
 
-// describe returns the description, and the URL that control URLs are relative to.
-func (c *client) describe() (Description, string, error) {
-	reply, err := c.do("DESCRIBE", c.url, "Accept", "application/sdp")
-	if err != nil {
-		return Description{}, "", err
-	}
-	d, err := parseDescription(reply.body)
-	return d, contentBase(c.url, reply), err
+// A Remote is a session at another node. It ends with its connection.
+type Remote struct{ remote *client.Remote }
+
+// Call passes a message to the session's Controller, and returns its answer.
+func (r *Remote) Call(call []byte, timeout time.Duration) ([]byte, error) {
+	answer, err := r.remote.Call(call, timeout)
+	return answer, outward(err)
 }
 
-// parseRTPInfo returns the rtptime of each track that has one. It goes by the
-// end of each URL, which servers rewrite freely, or else by the order.
-func parseRTPInfo(header string, tracks []Track) map[int]uint32 {
-	times := map[int]uint32{}
-	entries := strings.Split(header, "url=")
-	if len(entries) > 1 {
-		entries = entries[1:]
-	}
-	for order, entry := range entries {
-		entry = strings.TrimRight(entry, ", ")
-		address, _, _ := strings.Cut(entry, ";")
-		track := -1
-		if len(entries) == len(tracks) {
-			track = order
-		}
-		for i, t := range tracks {
-			if tail := trackControl(t)[strings.LastIndex(trackControl(t), "/")+1:]; tail != "" && strings.HasSuffix("/"+address, "/"+tail) {
-				track = i
-			}
-		}
-		for key, value := range parameters(entry) {
-			// Some servers print it as a signed number.
-			if n, err := strconv.ParseInt(value, 10, 64); key == "rtptime" && err == nil && track >= 0 {
-				times[track] = uint32(n)
-			}
-		}
-	}
-	return times
+// Close ends the session.
+func (r *Remote) Close() { r.remote.Close() }
+
+// A Feed is a playing session at a source.
+type Feed struct {
+	Description Description
+	// Start is the broadcast time at which it began, or zero if the source did not say.
+	Start time.Time
+	// Timestamps holds, for the tracks that RTP-Info named, the timestamp at Start.
+	Timestamps map[int]uint32
+
+	feed *client.Feed
 }
+
+// Gather lets packets wait for up to every, but 20 ms at least, so that they are
+// read together. Until then each is read as it arrives. It may be called again at
+// any time, and a shorter interval delivers what waits at once.
+func (f *Feed) Gather(every time.Duration) { f.feed.Gather(every) }
+
+// Close ends the session. It may be called at any time, and again.
+func (f *Feed) Close() { f.feed.Close() }

@@ -1,0 +1,129 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
+
+	"github.com/tsproxy/tsproxy/internal/rtsp/relay"
+
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
+)
+
+const (
+	// abandoned is how long a UDP session outlives its connection in silence.
+	// Mostly the player has crashed, and the media goes nowhere.
+	abandoned = 8 * time.Second
+	// requestTimeout is how long a request may take to arrive, once it has begun.
+	requestTimeout = 10 * time.Second
+	sweepEvery     = 10 * sock.Beat
+)
+
+// Options are a Server's settings. The zero value works.
+type Options struct {
+	// Timeout is how long a playing viewer may be silent, or not read. Zero
+	// means a minute. A paused viewer lives as long as its connection.
+	Timeout time.Duration
+	// Zone is that of times in URLs which name none. Nil means UTC.
+	Zone *time.Location
+	// Gate, if set, limits connections and requests.
+	Gate Gate
+	// Logger gets each request at debug level. Nil means slog.Default.
+	Logger *slog.Logger
+}
+
+// A Server speaks RTSP to viewers.
+type Server struct {
+	handler  Handler
+	options  Options
+	listener net.Listener
+	relays   *relay.Dialer
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+
+	mu       sync.Mutex
+	sessions map[string]*session
+}
+
+// Serve answers viewers on listener until Close.
+func Serve(listener net.Listener, handler Handler, options Options) *Server {
+	options.Timeout = cmp.Or(options.Timeout, wire.DefaultTimeout)
+	options.Logger = cmp.Or(options.Logger, slog.Default())
+	s := &Server{handler: handler, options: options, listener: listener, sessions: map[string]*session{}}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.relays = relay.NewDialer(s.ctx, options.Timeout, options.Logger)
+	s.running.Go(func() { s.accept(listener, (*connection).serve) })
+	s.running.Go(s.sweep)
+	return s
+}
+
+// Close disconnects every viewer, closes its session, and waits for that.
+func (s *Server) Close() {
+	s.cancel()
+	s.listener.Close()
+	s.running.Wait()
+	for _, session := range s.allSessions() {
+		session.close()
+	}
+}
+
+func (s *Server) accept(listener net.Listener, serve func(*connection)) {
+	for {
+		conn, err := listener.Accept()
+		switch {
+		case err == nil:
+			s.running.Go(func() { serve(newConnection(s, conn)) })
+		case errors.Is(err, net.ErrClosed):
+			return
+		default: // out of descriptors, most likely
+			s.options.Logger.Warn("cannot accept a viewer", "error", err)
+			select {
+			case <-time.After(sweepEvery):
+			case <-s.ctx.Done():
+				return
+			}
+		}
+	}
+}
+
+func (s *Server) sweep() {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		timer.Reset(sock.UntilBeat(sweepEvery))
+		select {
+		case now := <-timer.C:
+			for _, session := range s.allSessions() {
+				// One that is answering a request is alive, and has to wait.
+				if session.mu.TryLock() {
+					session.check(now)
+					session.mu.Unlock()
+				}
+			}
+		case <-s.ctx.Done():
+			return
+		}
+	}
+}
+
+func (s *Server) allSessions() []*session {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Values(s.sessions))
+}
+
+func (s *Server) session(id string) *session {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.sessions[id]
+}

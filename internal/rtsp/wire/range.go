@@ -1,0 +1,127 @@
+package wire
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// A Point is one end of a Range header.
+type Point struct {
+	Kind   PointKind
+	Offset time.Duration // for pointRelative
+	Time   time.Time     // for pointUnix and pointClock
+}
+
+// A PointKind is the form in which a point was written.
+type PointKind int
+
+// The forms of a point.
+const (
+	PointNone PointKind = iota
+	PointNow
+	PointEnd
+	PointBeginning
+	PointRelative
+	PointUnix
+	PointClock
+)
+
+const (
+	// UnixFrom is the npt value beyond which it is Unix time, as Tvheadend sends.
+	UnixFrom = 1e9
+	// earliest is the first Unix time that is taken. Zero would mean no time at all.
+	earliest = 1
+	// Latest is the last Unix time that is taken, so that no arithmetic overflows.
+	Latest = 7e9
+)
+
+// ParseRange reads a Range header. An empty one has neither end.
+func ParseRange(header string) (from, to Point, err error) {
+	spec, _, _ := strings.Cut(header, ";")
+	if spec = strings.TrimSpace(spec); spec == "" {
+		return from, to, nil
+	}
+	unit, span, _ := strings.Cut(spec, "=")
+	parse := map[string]func(string) (Point, bool){"npt": ParseNPT, "clock": parseClockPoint}[strings.ToLower(strings.TrimSpace(unit))]
+	first, last, _ := strings.Cut(span, "-")
+	first, last = strings.TrimSpace(first), strings.TrimSpace(last)
+	ok := parse != nil && first+last != ""
+	if ok && first != "" {
+		from, ok = parse(first)
+	}
+	if ok && last != "" {
+		to, ok = parse(last)
+	}
+	if !ok {
+		return from, to, Refusal(StatusBadRange, "the Range is not like npt=12.5- or clock=20260510T101400Z-")
+	}
+	return from, to, nil
+}
+
+// ClockStart returns the start of a source's range, or zero unless that is a
+// plausible clock time.
+func ClockStart(header string) time.Time {
+	span, _, _ := strings.Cut(header, "-")
+	start, _, err := ParseRange(span)
+	if err != nil || start.Kind != PointClock || start.Time.Unix() < UnixFrom {
+		return time.Time{}
+	}
+	return start.Time
+}
+
+var nptPattern = regexp.MustCompile(`^(?:(\d+):([0-5]?\d):)?(\d+(?:\.\d*)?|\.\d+)$`)
+
+// ParseNPT reads one end of an npt range.
+func ParseNPT(text string) (Point, bool) {
+	if kind, ok := map[string]PointKind{"now": PointNow, "end": PointEnd, "beginning": PointBeginning}[strings.ToLower(text)]; ok {
+		return Point{Kind: kind}, true
+	}
+	parts := nptPattern.FindStringSubmatch(text)
+	if parts == nil {
+		return Point{}, false
+	}
+	var seconds float64
+	for _, part := range parts[1:] {
+		value, err := strconv.ParseFloat("0"+part, 64)
+		if err != nil {
+			return Point{}, false
+		}
+		seconds = seconds*60 + value
+	}
+	offset := time.Duration(min(seconds, Latest) * float64(time.Second)).Round(time.Microsecond)
+	if seconds > UnixFrom {
+		return Point{Kind: PointUnix, Time: time.Unix(0, 0).Add(offset)}, true
+	}
+	return Point{Kind: PointRelative, Offset: offset}, true
+}
+
+func parseClockPoint(text string) (Point, bool) {
+	t, ok := ParseClock(text)
+	return Point{Kind: PointClock, Time: t}, ok
+}
+
+// ParseClock reads RFC 2326's utc-time, with or without a fraction.
+func ParseClock(text string) (time.Time, bool) {
+	t, err := time.Parse("20060102T150405", strings.TrimSuffix(text, "Z"))
+	return Clamp(t), err == nil
+}
+
+// Clamp keeps a time within what nanoseconds since 1970 can hold.
+func Clamp(t time.Time) time.Time {
+	if seconds := t.Unix(); seconds < earliest || seconds >= Latest {
+		return time.Unix(min(max(seconds, earliest), Latest), 0).UTC()
+	}
+	return t.UTC()
+}
+
+// FormatClock writes RFC 2326's utc-time.
+func FormatClock(t time.Time) string { return t.UTC().Format("20060102T150405.999999Z") }
+
+// FormatSeconds writes an npt, which cannot be negative.
+func FormatSeconds(d time.Duration) string {
+	ms := max(d, 0).Milliseconds()
+	return fmt.Sprintf("%d.%03d", ms/1000, ms%1000)
+}
