@@ -24,7 +24,9 @@ type inbox struct {
 		unix.Cmsghdr
 		at unix.Timespec
 	}
-	data [inboxSize][maxDatagram]byte
+	// Only the start of each is touched as a rule. The extra keeps those starts from
+	// falling into the same sets of the processor's cache.
+	data [inboxSize][1<<16 + 1536]byte
 }
 
 var inboxes = sync.Pool{New: func() any {

@@ -11,8 +11,8 @@ import (
 	"time"
 )
 
-// maxDatagram is a jumbo frame. A longer datagram is cut short.
-const maxDatagram = 9000
+// maxDatagram is the longest payload that UDP over IPv4 can carry.
+const maxDatagram = 65507
 
 // UDP is a socket that any number of goroutines send batches on, and one receives from.
 type UDP struct {
