@@ -92,6 +92,9 @@ type First struct {
 type Progress struct {
 	At           time.Time // the viewer's position
 	Oldest, Live time.Time // the range that can be had
+	// Stepped is the total by which the channel's times have been moved since the
+	// session opened, to follow steps of the system clock.
+	Stepped time.Duration
 }
 
 // Status is what a Server watches a Session for.

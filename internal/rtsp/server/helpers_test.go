@@ -33,6 +33,7 @@ type stage struct {
 	at, until time.Time
 	heard     time.Time
 	open      int
+	stepped   time.Duration
 }
 
 func newStage(t *testing.T, options Options) *stage {
@@ -105,7 +106,7 @@ func (s *stage) Pause() {}
 
 func (s *stage) Progress() Progress {
 	defer s.lock()()
-	return Progress{At: s.at, Oldest: oldest, Live: now}
+	return Progress{At: s.at, Oldest: oldest, Live: now, Stepped: s.stepped}
 }
 
 func (s *stage) Status() Status {

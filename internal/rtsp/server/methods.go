@@ -110,7 +110,7 @@ func (x *exchange) getParameter() (*wire.Draft, error) {
 	}
 	// Boxes ask in the body, or in header lines that have no colon.
 	asked := strings.Fields(strings.ToLower(strings.ReplaceAll(string(x.Body), ":", " ")))
-	progress := s.media.Progress()
+	progress := s.progress()
 	var body string
 	if slices.Contains(asked, "position") {
 		body = "position: " + wire.FormatSeconds(s.npt(progress.At)) + "\r\n"

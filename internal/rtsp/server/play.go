@@ -24,6 +24,7 @@ func (x *exchange) play() (*wire.Draft, error) {
 	if from.Kind == to.Kind && (to.Offset < from.Offset || to.Time.Before(from.Time)) && scale > 0 {
 		return nil, wire.Refusal(wire.StatusBadRange, "the Range ends before it starts")
 	}
+	s.progress()
 	first := s.began.IsZero()
 	if first && x.target.from.Anchor != Here {
 		s.target.from, s.target.until = x.target.from, x.target.until
@@ -37,6 +38,7 @@ func (x *exchange) play() (*wire.Draft, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.progress() // a seek may take seconds
 	if first {
 		s.began, s.until = cue.At, s.target.until
 		if from.Kind == wire.PointRelative && from.Offset > 0 {

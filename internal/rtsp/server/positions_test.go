@@ -77,6 +77,25 @@ func TestNowWithAScaleStaysInPlace(t *testing.T) {
 	}
 }
 
+func TestNPTFollowsAStepOfTheClock(t *testing.T) {
+	s := newStage(t, Options{})
+	v, _ := rtsptest.Watch(t, s.url+"?playseek=20260510105000-20260510105500", "tcp")
+	step := func(by time.Duration) {
+		defer s.lock()()
+		s.stepped, s.at = s.stepped+by, s.at.Add(by)
+	}
+	v.OK("PLAY", "Range: npt=7-")
+	step(-30 * time.Minute)
+	if got := v.Request("GET_PARAMETER", v.URL, "position\r\n").Body; got != "position: 7.000\r\n" {
+		t.Errorf("got %q", got)
+	}
+	step(10 * time.Minute)
+	reply := v.OK("PLAY", "Range: npt=20-")
+	if at, until := s.settled(v); clockOf(at) != "10:30:20" || clockOf(until) != "10:35:00" || reply.Get("Range") != "npt=20.000-300.000" {
+		t.Errorf("at %s until %s with reply %s", clockOf(at), clockOf(until), reply.Get("Range"))
+	}
+}
+
 func TestBadRangeOrScaleLeavesTheSessionAlive(t *testing.T) {
 	v, _ := rtsptest.Watch(t, newStage(t, Options{}).url, "tcp")
 	for header, want := range map[string]int{

@@ -37,7 +37,8 @@ type session struct {
 	playing   bool
 	began     time.Time // the broadcast time that is npt 0
 	until     time.Time
-	cue       Cue // of the last PLAY
+	cue       Cue           // of the last PLAY
+	stepped   time.Duration // how far the times above have been moved
 	announced bool
 	requests  int // sent to the viewer
 }
@@ -51,6 +52,24 @@ func newSession(server *Server, t target, viewer netip.Addr, media Session, trac
 
 func (s *session) header() string {
 	return fmt.Sprintf("%s;timeout=%d", s.id, max(1, s.server.options.Timeout/time.Second))
+}
+
+// progress returns where the viewer is. If the channel's times have been moved, it
+// first moves the session's own, so that each npt still names the same picture.
+func (s *session) progress() Progress {
+	p := s.media.Progress()
+	step := p.Stepped - s.stepped
+	s.stepped = p.Stepped
+	times := []*time.Time{&s.began, &s.until, &s.cue.At}
+	if !s.began.IsZero() { // until then, the URL's end is a time on the viewer's clock
+		times = append(times, &s.target.until)
+	}
+	for _, t := range times {
+		if !t.IsZero() {
+			*t = t.Add(step)
+		}
+	}
+	return p
 }
 
 // accepts reports whether a track can go the way that o offers.
