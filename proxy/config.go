@@ -21,6 +21,9 @@ const (
 	defaultMemory    = 1 << 30
 	leastMemory      = 1 << 20
 	defaultMaxWindow = 2 * time.Hour
+
+	defaultSourceTimeout = 5 * time.Second
+	leastSourceTimeout   = 100 * time.Millisecond
 )
 
 // Config is a node's settings. A zero field means its default.
@@ -72,6 +75,8 @@ type Channel struct {
 	// Transport is how media comes from the source: "tcp", "udp", or by default
 	// "auto", which is TCP unless the source refuses it.
 	Transport string
+	// SourceTimeout is how long the source has to answer; the default is 5 s.
+	SourceTimeout time.Duration
 	// Keep is how much to hold behind live at all times. With none, the channel
 	// is fetched only while someone watches it.
 	Keep time.Duration
@@ -81,6 +86,8 @@ type Channel struct {
 	// Archive is how the source serves the past: "clock", "none", a URL
 	// template, another RTSP URL to ask by clock, or by default "auto", which finds out.
 	Archive string
+	// ArchiveDepth is how far back the archive reaches, or zero if that is not known.
+	ArchiveDepth time.Duration
 	// GuideID is the channel's id in the guide; the default is its name.
 	GuideID string
 	// GuideNames are tried in turn where the guide has nothing under GuideID.
@@ -153,6 +160,10 @@ func (c *Channel) validate() *ConfigError {
 		return invalid("name", "%q cannot be a path; leave out control characters, and slashes and spaces at its ends", c.Name)
 	case c.Transport != "" && c.Transport != "auto" && c.Transport != "tcp" && c.Transport != "udp":
 		return invalid("transport", "%q is not known; use auto, tcp or udp", c.Transport)
+	case c.SourceTimeout != 0 && c.SourceTimeout < leastSourceTimeout:
+		return invalid("source_timeout", "%v is too short; give at least %v", c.SourceTimeout, leastSourceTimeout)
+	case c.ArchiveDepth < 0:
+		return invalid("archive", "its depth is negative; give a length such as 72h, or none")
 	case c.Keep < 0:
 		return invalid("keep", "it is negative; give a length such as 30m")
 	case c.MaxWindow != 0 && c.MaxWindow < max(c.Keep, time.Second):
@@ -161,7 +172,7 @@ func (c *Channel) validate() *ConfigError {
 	if err := (rtsp.Source{URL: c.Source}).Check(); err != nil {
 		return &ConfigError{"source", err}
 	}
-	if rtsp.IsMulticast(c.Source) && (c.Archive == "clock" || strings.IndexAny(c.Archive, "?&") == 0) {
+	if rtsp.IsMulticast(c.Source) && (c.Archive == "clock" || catchup.IsQuery(c.Archive)) {
 		return invalid("archive", "a multicast group has no past; give the rtsp:// URL of an archive")
 	}
 	if c.templated() {
@@ -178,6 +189,7 @@ func (c *Channel) templated() bool {
 
 func (c Channel) withDefaults() Channel {
 	c.MaxWindow = cmp.Or(c.MaxWindow, max(defaultMaxWindow, c.Keep))
+	c.SourceTimeout = cmp.Or(c.SourceTimeout, defaultSourceTimeout)
 	c.Archive, c.GuideID = cmp.Or(c.Archive, "auto"), cmp.Or(c.GuideID, c.Name)
 	if c.Archive == "auto" && rtsp.IsMulticast(c.Source) {
 		c.Archive = "none"
