@@ -1,23 +1,19 @@
 package epg
 
 import (
+	"bytes"
 	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 )
 
-// maxDepth is far beyond the five levels of XMLTV, and bounds the parser's stack.
-const maxDepth = 32
-
 // document is what an XMLTV file says, before it is put in order.
 type document struct {
-	channels  []channel
-	entries   map[string][]Programme // by channel id; Stop may be zero
-	skipped   int
-	firstSkip error
+	channels        []channel
+	entries         map[string][]Programme // by channel id; Stop may be zero
+	mended, skipped faults
 }
 
 type channel struct {
@@ -26,105 +22,105 @@ type channel struct {
 }
 
 type parser struct {
-	*xml.Decoder
 	document
-	zone *time.Location
+	zone        *time.Location
+	found, open bool // a <tv> has been met; it has yet to end
 }
 
 // parse reads XMLTV in UTF-8. One bad programme does not spoil a guide: it is
-// counted and skipped, and is the error only if there is no good one.
+// mended or skipped, and is the error only if there is no good one.
 func parse(text io.Reader, zone *time.Location) (*document, error) {
-	p := &parser{Decoder: xml.NewDecoder(text), zone: zone}
+	p := &parser{zone: zone}
 	p.entries = make(map[string][]Programme)
-	p.Entity = xml.HTMLEntity
-	p.CharsetReader = func(_ string, alreadyUTF8 io.Reader) (io.Reader, error) { return alreadyUTF8, nil }
-	if err := p.roots(); err != nil {
-		line, _ := p.InputPos()
-		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
-			err = errors.New(explain(syntax.Msg))
+	// The very end is read too, where gzip keeps its checksum. Guides that were joined end to end have several <tv>.
+	pieces := newCutter(text)
+	for {
+		next, err := pieces.next()
+		if errors.Is(err, io.EOF) {
+			break
 		}
-		return nil, fmt.Errorf("line %d: %w", line, err)
+		if err == nil {
+			err = p.read(next)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("line %d: %w", next.line, err)
+		}
 	}
-	if len(p.entries) == 0 && p.skipped > 0 {
-		return nil, p.firstSkip
+	switch {
+	case !p.found:
+		return nil, errors.New("line 1: not XMLTV: there is no <tv> element")
+	case p.open:
+		return nil, fmt.Errorf("line %d: the guide is cut short; fetch it again", pieces.line)
+	case len(p.entries) == 0 && p.skipped.first != nil:
+		return nil, p.skipped.first
 	}
 	return &p.document, nil
 }
 
-func explain(syntax string) string {
+func (p *parser) read(next piece) error {
 	switch {
-	case strings.Contains(syntax, "UTF-8"):
-		return "not UTF-8; save the guide as UTF-8, or name its encoding in the <?xml ...?> line"
-	case strings.Contains(syntax, "EOF"):
-		return "the guide is cut short; fetch it again"
-	case strings.Contains(syntax, "entity"):
-		// The parser's own words quote the text, which on a server's error page may be the query.
-		return "an & that starts no known entity; write it as &amp;"
+	case next.tag == "tv":
+		tag, rest := next.afterTag()
+		p.found, p.open = true, !bytes.HasSuffix(tag, []byte("/>"))
+		p.between(rest)
+	case next.tag == "/tv":
+		p.open = false
+	case !p.found:
+		return checkPrologue(next)
+	case next.tag == "programme":
+		p.programme(next)
+	case next.tag == "channel":
+		e, damage := p.element(next, "display-name")
+		p.channels = append(p.channels, channel{attribute(e.start, "id"), e.names})
+		p.mended.add(damage)
+	default:
+		p.between(next)
 	}
-	return "not well-formed XML: " + syntax
+	return nil
 }
 
-// roots reads to the very end, where gzip keeps its checksum. Guides that were joined end to end have several <tv>.
-func (p *parser) roots() error {
-	found := false
-	for {
-		token, err := p.Token()
-		switch {
-		case errors.Is(err, io.EOF) && found:
-			return nil
-		case errors.Is(err, io.EOF):
-			return errors.New("not XMLTV: there is no <tv> element")
-		case err != nil:
-			return err
-		}
+// checkPrologue refuses a document that opens with another element, such as a server's error page.
+func checkPrologue(prologue piece) error {
+	d := newDecoder(prologue.text, false)
+	for token, _ := d.Token(); token != nil; token, _ = d.Token() {
 		if root, ok := token.(xml.StartElement); ok {
-			if root.Name.Local != "tv" {
-				return fmt.Errorf("not XMLTV: it opens with <%s>, not <tv>", root.Name.Local)
-			}
-			if err := p.children(p.listing); err != nil {
-				return err
-			}
-			found = true
+			return fmt.Errorf("not XMLTV: it opens with <%s>, not <tv>", root.Name.Local)
 		}
+	}
+	return nil
+}
+
+// between looks for the remains of a programme where none opens.
+func (p *parser) between(text piece) {
+	p.skipped.add(text.locate(newDecoder(text.text, true).rest()))
+}
+
+func (p *parser) programme(text piece) {
+	e, damage := p.element(text, "title")
+	err := p.addProgramme(e.start, e.names)
+	switch {
+	case err == nil:
+		p.mended.add(damage)
+	case damage != nil:
+		p.skipped.add(damage)
+	default:
+		p.skipped.add(&fault{text.line, err})
 	}
 }
 
-// children calls read, which must consume it, for each element within the current one.
-func (p *parser) children(read func(xml.StartElement) error) error {
-	for {
-		token, err := p.Token()
-		if err != nil {
-			return err
-		}
-		switch token := token.(type) {
-		case xml.StartElement:
-			if err := read(token); err != nil {
-				return err
-			}
-		case xml.EndElement:
-			return nil
-		}
+// element reads a piece as it is, or else as well as it can be mended. Even
+// if that fails half way, a programme's times come first and are worth having.
+func (p *parser) element(text piece, child string) (element, *fault) {
+	d := newDecoder(text.text, true)
+	e, err := d.element(child)
+	if err == nil {
+		p.skipped.add(text.locate(d.rest()))
+		return e, nil
 	}
-}
-
-func (p *parser) listing(element xml.StartElement) error {
-	switch element.Name.Local {
-	case "channel":
-		names, err := p.texts("display-name")
-		p.channels = append(p.channels, channel{attribute(element, "id"), names})
-		return err
-	case "programme":
-		line, _ := p.InputPos()
-		titles, err := p.texts("title")
-		if bad := p.addProgramme(element, titles); bad != nil {
-			if p.skipped++; p.skipped == 1 {
-				p.firstSkip = fmt.Errorf("line %d: %w", line, bad)
-			}
-		}
-		return err
+	if second, _ := newDecoder(mend(text.text), false).element(child); second.start.Attr != nil {
+		e = second
 	}
-	_, err := p.text(false)
-	return err
+	return e, text.locate(err)
 }
 
 func (p *parser) addProgramme(element xml.StartElement, titles []string) (err error) {
@@ -147,51 +143,3 @@ func (p *parser) addProgramme(element xml.StartElement, titles []string) (err er
 	p.entries[id] = append(p.entries[id], entry)
 	return nil
 }
-
-// texts consumes the current element and returns the text of its children of one name, if they have any.
-func (p *parser) texts(name string) (texts []string, err error) {
-	err = p.children(func(child xml.StartElement) error {
-		text, err := p.text(child.Name.Local == name)
-		if text != "" {
-			texts = append(texts, text)
-		}
-		return err
-	})
-	return texts, err
-}
-
-// text consumes the current element and returns its text, if that is wanted.
-func (p *parser) text(wanted bool) (string, error) {
-	var text strings.Builder
-	for depth := 1; depth > 0; {
-		token, err := p.Token()
-		if err != nil {
-			return "", err
-		}
-		switch token := token.(type) {
-		case xml.StartElement:
-			if depth++; depth > maxDepth {
-				return "", errors.New("not XMLTV: elements are nested too deeply")
-			}
-		case xml.EndElement:
-			depth--
-		case xml.CharData:
-			if wanted {
-				text.Write(token)
-			}
-		}
-	}
-	return squeeze(text.String()), nil
-}
-
-func attribute(element xml.StartElement, name string) string {
-	for _, a := range element.Attr {
-		if a.Name.Local == name {
-			return strings.TrimSpace(a.Value)
-		}
-	}
-	return ""
-}
-
-// squeeze trims text and turns each run of white space into one space.
-func squeeze(text string) string { return strings.Join(strings.Fields(text), " ") }

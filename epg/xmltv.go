@@ -5,15 +5,21 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/tsproxy/tsproxy/internal/download"
+	"github.com/tsproxy/tsproxy/internal/unpack"
 )
 
 const (
 	defaultMaxSize = 256 << 20
+	fetchTimeout   = 2 * time.Minute
 	// retryInterval is the longest wait after a failure, so that a guide which
 	// is refreshed daily is not missing for a day.
 	retryInterval = time.Minute
@@ -28,22 +34,23 @@ type Options struct {
 	Refresh time.Duration
 	// MaxSize bounds the guide's bytes after decompression. Zero means 256 MiB.
 	MaxSize int64
-	// Logger hears of failed refreshes and skipped programmes. Nil means [slog.Default].
+	// Logger hears of failed refreshes and damaged programmes. Nil means [slog.Default].
 	Logger *slog.Logger
 }
 
 // XMLTV is a guide from an XMLTV document. It finds a channel by its id or,
 // failing that, by its display name, without regard to case or extra spaces.
 type XMLTV struct {
-	source     source
+	location   string
+	version    download.Version // of the current schedule; one reading runs at a time
 	options    Options
 	current    atomic.Pointer[schedule]
 	stop       context.CancelFunc
 	refreshing sync.WaitGroup
 }
 
-// Open reads a guide from a file or an http or https URL, plain or in gzip, and
-// keeps it fresh until Close. ctx bounds the first reading only.
+// Open reads a guide from a file or an http or https URL, plain or in gzip,
+// bzip2, xz or zip, and keeps it fresh until Close. ctx bounds the first reading only.
 //
 // If that fails, Open returns the error along with an empty guide that keeps
 // trying at each refresh, so the caller chooses whether to go on. The guide is
@@ -53,7 +60,7 @@ func Open(ctx context.Context, location string, options Options) (*XMLTV, error)
 	options.MaxSize = cmp.Or(options.MaxSize, defaultMaxSize)
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
-	g := &XMLTV{source: newSource(location), options: options, stop: stop}
+	g := &XMLTV{location: location, options: options, stop: stop}
 	g.current.Store(&schedule{})
 	err := g.load(ctx)
 	if options.Refresh > 0 {
@@ -97,36 +104,53 @@ func (g *XMLTV) refresh(ctx context.Context, failed bool) {
 }
 
 func (g *XMLTV) load(ctx context.Context) error {
-	doc, err := g.read(ctx)
-	if err != nil {
-		return fmt.Errorf("guide %s: %w", g.source.name, err)
+	name := download.Name(g.location)
+	doc, version, err := g.read(ctx)
+	if errors.Is(err, download.ErrUnchanged) {
+		return nil
 	}
-	if len(doc.entries) == 0 && len(g.current.Load().byID) > 0 {
+	if large, ok := errors.AsType[*unpack.TooLargeError](err); ok {
+		err = fmt.Errorf("%w; raise the limit, or use a guide with fewer channels or days", large)
+	}
+	if err == nil && len(doc.entries) == 0 && len(g.current.Load().byID) > 0 {
 		// This is what a grabber writes when its own source is down.
-		return fmt.Errorf("guide %s: %w", g.source.name, errEmptied)
+		err = errors.New("it no longer lists any programme")
 	}
-	if doc.skipped > 0 {
-		g.options.Logger.Warn("skipped programmes in the guide", "guide", g.source.name, "count", doc.skipped, "first", doc.firstSkip)
+	if err != nil {
+		return fmt.Errorf("guide %s: %w", name, err)
 	}
+	log := g.options.Logger.With("guide", name)
+	doc.mended.warn(log, "mended damage in the guide")
+	doc.skipped.warn(log, "skipped programmes in the guide")
 	s := newSchedule(doc)
 	if s.clashes > 0 {
-		g.options.Logger.Warn("programmes in the guide start together; keeping the first listed", "guide", g.source.name, "dropped", s.clashes)
+		log.Warn("programmes in the guide start together; keeping the first listed", "dropped", s.clashes)
 	}
 	g.current.Store(s)
+	g.version = version
 	return nil
 }
 
-var errEmptied = errors.New("it no longer lists any programme")
+func (g *XMLTV) read(ctx context.Context) (doc *document, version download.Version, err error) {
+	file, err := g.open(ctx)
+	if err != nil {
+		return nil, version, err
+	}
+	defer file.Close()
+	text, err := decode(file, file.Charset, g.options.MaxSize)
+	if err == nil {
+		doc, err = parse(text, g.options.Zone)
+	}
+	return doc, file.Version, err
+}
 
-func (g *XMLTV) read(ctx context.Context) (*document, error) {
-	body, charset, err := g.source.open(ctx)
-	if err != nil {
-		return nil, err
+func (g *XMLTV) open(ctx context.Context) (download.File, error) {
+	if download.IsURL(g.location) {
+		return download.Get(ctx, g.location, g.version, fetchTimeout)
 	}
-	defer body.Close()
-	text, err := decode(body, charset, g.options.MaxSize)
-	if err != nil {
-		return nil, err
+	file, err := os.Open(g.location)
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathErr.Err
 	}
-	return parse(text, g.options.Zone)
+	return download.File{ReadCloser: file}, err
 }

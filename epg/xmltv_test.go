@@ -164,3 +164,36 @@ func TestCloseEndsAStalledRefresh(t *testing.T) {
 		t.Errorf("closing logged %s", log.String())
 	}
 }
+
+func TestRefreshAsksOnlyForAChange(t *testing.T) {
+	for validator, condition := range map[string]string{"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"} {
+		var version, text string
+		var downloads int
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.Header.Get(condition) == version {
+				w.WriteHeader(http.StatusNotModified)
+				return
+			}
+			downloads++
+			w.Header().Set(validator, version)
+			must(io.WriteString(w, text))
+		}))
+		defer server.Close()
+		version, text = "1", tv(entry("1000", "1100", "a"))
+		g := must(Open(t.Context(), server.URL, Options{}))
+		step := func(fails bool, title string, want int) {
+			t.Helper()
+			if err := g.load(t.Context()); (err != nil) != fails || downloads != want {
+				t.Errorf("%s: %d downloads, want %d; %v", validator, downloads, want, err)
+			}
+			wantListing(t, g, "one", "1000-1100 "+title)
+		}
+		step(false, "a", 1)
+		version, text = "2", "<tv>"
+		step(true, "a", 2)
+		// A version that could not be read is not one that is held.
+		text = tv(entry("1000", "1100", "b"))
+		step(false, "b", 3)
+		step(false, "b", 3)
+	}
+}
