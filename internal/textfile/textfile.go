@@ -1,12 +1,11 @@
 // Package textfile is the one place that reads users' text files. Whatever an
 // editor or a download did to a file, callers get UTF-8 with LF line ends and
-// no byte-order mark. An encoding that the file does not mark is never guessed.
+// no byte-order mark. An encoding that the file does not mark is guessed only
+// by FromLegacy, which says so.
 package textfile
 
 import (
 	"bytes"
-	"compress/bzip2"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -19,22 +18,35 @@ import (
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/tsproxy/tsproxy/internal/unpack"
 )
 
 // MaxSize is the most bytes that a file may hold, before or after unpacking.
 const MaxSize = 256 << 20
 
 // Read returns the decoded text of a file. Its errors begin with the path.
-func Read(path string) ([]byte, error) { return ReadAtMost(path, MaxSize) }
-
-// ReadAtMost is like Read, with another limit than MaxSize.
-func ReadAtMost(path string, limit int64) ([]byte, error) {
-	data, err := readRaw(path, limit)
-	if err == nil {
-		data, err = decode(data, limit)
+func Read(path string) ([]byte, error) {
+	data, err := ReadUnpacked(path, MaxSize)
+	if err != nil {
+		return nil, err
 	}
+	data, err = toUTF8(data)
 	if bad, ok := errors.AsType[*encodingError](err); ok {
 		return nil, fmt.Errorf("%s:%d: %s", path, bad.line, bad.cause)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return data, nil
+}
+
+// ReadUnpacked is Unpack for a file. Its errors begin with the path.
+func ReadUnpacked(path string, limit int64, extensions ...string) (data []byte, err error) {
+	file, err := os.Open(path)
+	if err == nil {
+		defer file.Close()
+		data, err = Unpack(file, limit, extensions...)
 	}
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
 		return nil, fmt.Errorf("%s: %w; check the path", path, failed.Err)
@@ -45,33 +57,25 @@ func ReadAtMost(path string, limit int64) ([]byte, error) {
 	return data, nil
 }
 
-func readRaw(path string, limit int64) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
+// Unpack reads all that [unpack.Reader] finds in r, and decodes nothing.
+func Unpack(r io.Reader, limit int64, extensions ...string) (data []byte, err error) {
+	unpacked, err := unpack.Reader(r, limit, extensions...)
+	if err == nil {
+		data, err = io.ReadAll(unpacked)
 	}
-	defer file.Close()
-	return readAtMost(file, limit)
-}
-
-func readAtMost(r io.Reader, limit int64) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(r, limit+1))
-	if err == nil && int64(len(data)) > limit {
-		return nil, fmt.Errorf("it holds more than %d MiB; use a smaller file", limit>>20)
+	if large, ok := errors.AsType[*unpack.TooLargeError](err); ok {
+		return nil, fmt.Errorf("%w; use a smaller file", large)
+	}
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, fmt.Errorf("%w; check that the file is complete", err)
 	}
 	return data, err
 }
 
-// Decode unpacks gzip and bzip2, converts UTF-16, UTF-32 and the encoding that
-// an XML declaration names, and turns CRLF and CR into LF. The declaration
-// stays, so give an xml.Decoder a CharsetReader that returns its input.
-func Decode(data []byte) ([]byte, error) { return decode(data, MaxSize) }
-
-func decode(data []byte, limit int64) ([]byte, error) {
-	data, err := unpack(data, limit)
-	if err != nil {
-		return nil, fmt.Errorf("unpacking: %w; check that the file is complete", err)
-	}
+// toUTF8 converts UTF-16, UTF-32 and the encoding that an XML declaration names,
+// and turns CRLF and CR into LF. The declaration stays, so give an xml.Decoder a
+// CharsetReader that returns its input.
+func toUTF8(data []byte) (_ []byte, err error) {
 	if marked := markedEncoding(data); marked != nil {
 		if data, err = marked.NewDecoder().Bytes(data); err != nil {
 			return nil, fmt.Errorf("decoding text: %w; save the file as UTF-8", err)
@@ -87,22 +91,6 @@ func decode(data []byte, limit int64) ([]byte, error) {
 	}
 	return data, nil
 }
-
-func unpack(data []byte, limit int64) ([]byte, error) {
-	switch {
-	case bytes.HasPrefix(data, []byte("\x1f\x8b")):
-		r, err := gzip.NewReader(bytes.NewReader(data))
-		if err != nil {
-			return nil, err
-		}
-		return readAtMost(r, limit)
-	case bzip2Start.Match(data):
-		return readAtMost(bzip2.NewReader(bytes.NewReader(data)), limit)
-	}
-	return data, nil
-}
-
-var bzip2Start = regexp.MustCompile(`^BZh[1-9]1AY&SY`)
 
 var xmlDeclaration = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)["']`)
 

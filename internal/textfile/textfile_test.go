@@ -11,6 +11,14 @@ import (
 	"testing"
 )
 
+func decode(data []byte) ([]byte, error) {
+	data, err := Unpack(bytes.NewReader(data), MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	return toUTF8(data)
+}
+
 func TestDecode(t *testing.T) {
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
@@ -26,15 +34,15 @@ func TestDecode(t *testing.T) {
 		"bzip2":             "\x42\x5a\x68\x39\x31\x41\x59\x26\x53\x59\xb4\x0c\x05\x42\x00\x00\x00\xc1\x14\x00\x10\x30\x00\x00\x20\x08\x00\x20\x00\x21\x86\x81\x9a\x00\xbb\x71\x77\x24\x53\x85\x09\x0b\x40\xc0\x54\x20",
 		"gzip":              packed.String(),
 	} {
-		if got, err := Decode([]byte(data)); err != nil || string(got) != "aé\nb" {
+		if got, err := decode([]byte(data)); err != nil || string(got) != "aé\nb" {
 			t.Errorf("%s: got %q, %v", name, got, err)
 		}
 	}
-	if _, err := Decode(packed.Bytes()[:packed.Len()-4]); err == nil {
+	if _, err := decode(packed.Bytes()[:packed.Len()-4]); err == nil {
 		t.Error("a cut gzip file was accepted")
 	}
 	const declaration = `<?xml version="1.0" encoding="ISO-8859-1"?>`
-	if got, err := Decode([]byte(declaration + "\xe9")); err != nil || string(got) != declaration+"é" {
+	if got, err := decode([]byte(declaration + "\xe9")); err != nil || string(got) != declaration+"é" {
 		t.Errorf("declared Latin-1: got %q, %v", got, err)
 	}
 }
@@ -44,7 +52,7 @@ func TestReadNamesThePlace(t *testing.T) {
 	if _, err := Read(path); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("missing file: %v", err)
 	}
-	for data, want := range map[string]string{"a\nM\xfcnchen": ":2: byte 0xFC", "PK\x03\x04\x00\x00": ":1: this is binary"} {
+	for data, want := range map[string]string{"a\nM\xfcnchen": ":2: byte 0xFC", "\x7fELF\x02\x00": ":1: this is binary"} {
 		if err := os.WriteFile(path, []byte(data), 0o600); err != nil {
 			t.Fatal(err)
 		}
@@ -56,7 +64,7 @@ func TestReadNamesThePlace(t *testing.T) {
 
 func TestSizeIsBounded(t *testing.T) {
 	for limit, fits := range map[int64]bool{3: false, 4: true} {
-		if _, err := readAtMost(strings.NewReader("four"), limit); (err == nil) != fits {
+		if _, err := Unpack(strings.NewReader("four"), limit); (err == nil) != fits {
 			t.Errorf("limit %d: %v", limit, err)
 		}
 	}

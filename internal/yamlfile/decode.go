@@ -87,6 +87,10 @@ func (d *decoder) follow(node ast.Node) (ast.Node, error) {
 
 func (d *decoder) decodeList(node ast.Node, into reflect.Value, path string) error {
 	list, ok := node.(*ast.SequenceNode)
+	if !ok && into.Type() == reflect.TypeFor[Strings]() {
+		into.Set(reflect.ValueOf(make(Strings, 1)))
+		return d.decode(node, into.Index(0), path)
+	}
 	if !ok {
 		return d.errorAt(lineOf(node), `%s takes a list; write [a, b], or start each item with "- "`, nameOf(path))
 	}

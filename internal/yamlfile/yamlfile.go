@@ -24,6 +24,9 @@ type File struct {
 	lines map[string]int // by YAML path, such as $.channels[2].source
 }
 
+// Strings is a list of which a single item may be written without the brackets.
+type Strings []string
+
 // Load reads the file at path into the fields of into, by their yaml tags.
 // Fields that the file leaves out or empty keep their values, so fill in the
 // defaults first. An unknown or repeated key is an error.
