@@ -2,18 +2,20 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/url"
-	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/config"
 	"github.com/tsproxy/tsproxy/epg"
+	"github.com/tsproxy/tsproxy/internal/download"
 )
 
 type checkResult struct {
@@ -28,19 +30,20 @@ type checkedChannel struct {
 
 func checkCommand() *cobra.Command {
 	var path string
-	var asJSON bool
+	var asJSON, fetch bool
 	cmd := &cobra.Command{
 		Use:   "check",
-		Short: "Validate a configuration and its guide, offline",
+		Short: "Validate a configuration, its playlists and guides, offline",
 		Long: `Validate a configuration, and list its channels with the programmes that the
-guide has for each. Nothing is dialled, so a guide at a URL is not read.`,
+guide has for each. Nothing is dialled, so a playlist or a guide at a URL is not
+read, unless --fetch is given.`,
 		Example: "  tsproxy check --config configs/access-node.yaml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if path == "" {
 				return errors.New("there is nothing to check; give --config FILE")
 			}
-			result, err := check(cmd, path)
+			result, err := check(cmd.Context(), path, fetch, newLogger(cmd.ErrOrStderr(), false))
 			if err != nil {
 				return err
 			}
@@ -52,39 +55,59 @@ guide has for each. Nothing is dialled, so a guide at a URL is not read.`,
 	}
 	cmd.Flags().StringVarP(&path, "config", "c", "", "configuration `file`")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
+	cmd.Flags().BoolVar(&fetch, "fetch", false, "download the playlists and guides that are at URLs")
 	return cmd
 }
 
-func check(cmd *cobra.Command, path string) (checkResult, error) {
+func check(ctx context.Context, path string, fetch bool, log *slog.Logger) (checkResult, error) {
 	result := checkResult{Channels: []checkedChannel{}}
 	s, err := config.Load(path, config.Overrides{})
+	var failures []error
+	if err == nil && fetch {
+		s, failures, err = new(config.Downloads).Complete(ctx, s)
+	}
 	if err != nil {
 		return result, err
 	}
-	log := newLogger(cmd.ErrOrStderr(), false)
 	for _, warning := range s.Warnings {
 		log.Warn(warning)
 	}
-	var guide *epg.XMLTV
-	if strings.Contains(s.Guide, "://") {
-		log.Info("the guide is at a URL, and was not read")
-	} else if s.Guide != "" {
-		guide, err = epg.Open(cmd.Context(), s.Guide, epg.Options{Zone: s.GuideOptions.Zone, MaxSize: s.GuideOptions.MaxSize, Logger: log})
-		guide.Close() // it is read once, and still answers
-		if err != nil {
-			return result, err
-		}
+	if err := errors.Join(append(failures, s.Flaws...)...); err != nil {
+		return result, err
+	}
+	for _, name := range s.Awaited {
+		log.Info("the playlist is at a URL, and was not read; --fetch reads it", "playlist", name)
+	}
+	guides, err := readGuides(ctx, s, fetch, log)
+	if err != nil {
+		return result, err
 	}
 	for _, c := range s.Proxy.Channels {
 		checked := checkedChannel{Name: c.Name, Source: withoutPassword(c.Source)}
 		for _, name := range append([]string{cmp.Or(c.GuideID, c.Name)}, c.GuideNames...) {
-			if guide != nil && checked.Programmes == 0 {
-				checked.Programmes = len(guide.Programmes(name))
+			for _, guide := range guides {
+				checked.Programmes = cmp.Or(checked.Programmes, len(guide.Programmes(name)))
 			}
 		}
 		result.Channels = append(result.Channels, checked)
 	}
 	return result, nil
+}
+
+func readGuides(ctx context.Context, s config.Settings, fetch bool, log *slog.Logger) (guides []*epg.XMLTV, err error) {
+	for _, location := range s.Guides {
+		if download.IsURL(location) && !fetch {
+			log.Info("the guide is at a URL, and was not read; --fetch reads it", "guide", download.Name(location))
+			continue
+		}
+		guide, err := epg.Open(ctx, location, epg.Options{Zone: s.GuideOptions.Zone, MaxSize: s.GuideOptions.MaxSize, Logger: log})
+		guide.Close() // it is read once, and still answers
+		if err != nil {
+			return nil, err
+		}
+		guides = append(guides, guide)
+	}
+	return guides, nil
 }
 
 func withoutPassword(source string) string {

@@ -1,4 +1,4 @@
-// Package config reads a node's configuration file, and the playlist and secrets
+// Package config reads a node's configuration file, and the playlists and secrets
 // that it names. Every error names the file, the line, the cause and a remedy.
 package config
 
@@ -6,18 +6,20 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/epg"
+	"github.com/tsproxy/tsproxy/internal/download"
 	"github.com/tsproxy/tsproxy/internal/units"
 	"github.com/tsproxy/tsproxy/internal/yamlfile"
 	"github.com/tsproxy/tsproxy/proxy"
 )
 
 const (
-	// argumentKeep is the keep of a channel given as NAME=URL.
+	// argumentKeep is the keep of a channel given as NAME=URL, unless the defaults have one.
 	argumentKeep        = 10 * time.Minute
 	defaultGuideRefresh = time.Hour
 	defaultDrain        = 3 * time.Second
@@ -28,14 +30,34 @@ const (
 type Settings struct {
 	Proxy        proxy.Config  // without its guide and logger
 	HTTP         admin.Options // with no address for none
-	Guide        string        // a file, a URL, or empty
+	Guides       []string      // files and URLs, in the order in which they are asked
 	GuideOptions epg.Options
-	Drain        time.Duration
+	// PlaylistRefresh is how often playlists at URLs are downloaded again, or zero.
+	PlaylistRefresh time.Duration
+	Drain           time.Duration
 	// Warnings tell of playlist entries that cannot be used as they are.
 	Warnings []string
+	// Flaws fail a check, but do not stop a node: it serves without what they name.
+	Flaws []error
+	// Awaited names the playlists at URLs whose channels are still missing.
+	Awaited []string
 
 	// fixed is what a reload cannot change.
-	fixed string
+	fixed  string
+	inputs *inputs
+}
+
+// inputs are the files as Load found them. Channels are made from them again
+// when a download arrives, so that an edit takes effect only at a reload.
+type inputs struct {
+	*file
+	source *yamlfile.File
+	files  map[string]playlistCopy // by path
+}
+
+// Idle reports whether there is nothing to serve until a playlist arrives.
+func (s Settings) Idle() bool {
+	return len(s.Proxy.Channels) == 0 && s.Proxy.Origin == "" && s.Proxy.Transparent == nil
 }
 
 // NeedsRestart reports whether next differs from s in what a reload cannot change.
@@ -48,7 +70,8 @@ type Overrides struct {
 	Channels     []string // NAME=URL
 }
 
-// Load reads and checks the file at path, if there is one. It dials nothing.
+// Load reads and checks the file at path, if there is one. It dials nothing, and
+// leaves playlists at URLs to [Downloads.Complete].
 func Load(path string, overrides Overrides) (Settings, error) {
 	f := file{Memory: defaultMemory, GuideRefresh: units.Duration(defaultGuideRefresh), Drain: units.Duration(defaultDrain)}
 	var source *yamlfile.File
@@ -65,10 +88,36 @@ func Load(path string, overrides Overrides) (Settings, error) {
 	if err = f.revealSecrets(source); err == nil {
 		s, err = f.settings(source)
 	}
+	return s, locate(source, err)
+}
+
+// locate adds the file and the line to an error that blames a key.
+func locate(source *yamlfile.File, err error) error {
 	if wrong, ok := errors.AsType[*proxy.ConfigError](err); ok {
-		err = source.Errorf("$."+wrong.Key, "%v", wrong)
+		return source.Errorf("$."+wrong.Key, "%v", wrong)
 	}
-	return s, err
+	return err
+}
+
+// listKey names an item of a key that takes one value or several.
+func listKey(source *yamlfile.File, key string, i int) string {
+	if item := fmt.Sprintf("%s[%d]", key, i); source.Has("$." + item) {
+		return item
+	}
+	return key
+}
+
+// locations resolves the paths among files and URLs, and drops empty ones and repeats.
+func locations(source *yamlfile.File, written []string) (resolved []string) {
+	for _, location := range written {
+		if !download.IsURL(location) {
+			location = source.Resolve(location)
+		}
+		if location != "" && !slices.Contains(resolved, location) {
+			resolved = append(resolved, location)
+		}
+	}
+	return resolved
 }
 
 func (f *file) override(o Overrides) error {
@@ -78,7 +127,8 @@ func (f *file) override(o Overrides) error {
 		if !ok || strings.Contains(name, "://") {
 			return errors.New("a channel on the command line needs a name; write it like one=rtsp://origin.example/one")
 		}
-		f.Channels = append(f.Channels, channel{Name: name, Source: url, Keep: units.Duration(argumentKeep)})
+		keep := cmp.Or(f.Defaults.Keep, new(units.Duration(argumentKeep)))
+		f.Channels = append(f.Channels, channel{name, url, channelKeys{Keep: keep}})
 	}
 	return nil
 }
@@ -90,12 +140,11 @@ func wrong(key, format string, args ...any) error {
 func (f *file) settings(source *yamlfile.File) (s Settings, err error) {
 	s = Settings{
 		HTTP: admin.Options{Address: f.HTTP, Token: f.HTTPToken, Pprof: f.Pprof}, Drain: time.Duration(f.Drain),
-		Guide: f.Guide, GuideOptions: epg.Options{Refresh: time.Duration(f.GuideRefresh), MaxSize: int64(f.Limits.GuideSize)},
-		fixed: fmt.Sprint([]any{f.Listen, f.RTPPort, f.HTTP, f.HTTPToken, f.Pprof, f.Memory, f.Node, f.SessionTimeout, f.TimeZone, f.Policy, f.Cluster, f.Transparent}),
+		PlaylistRefresh: time.Duration(f.PlaylistRefresh), inputs: &inputs{file: f, source: source},
+		GuideOptions: epg.Options{Refresh: time.Duration(f.GuideRefresh), MaxSize: int64(f.Limits.GuideSize)},
+		fixed:        fmt.Sprint([]any{f.Listen, f.RTPPort, f.HTTP, f.HTTPToken, f.Pprof, f.Memory, f.Node, f.SessionTimeout, f.TimeZone, f.Policy, f.Cluster, f.Transparent}),
 	}
-	if f.Guide != "" && !strings.Contains(f.Guide, "://") {
-		s.Guide = source.Resolve(f.Guide)
-	}
+	f.Guide, f.Playlist = locations(source, f.Guide), locations(source, f.Playlist)
 	if s.GuideOptions.Zone, err = zone("guide_zone", f.GuideZone); err != nil {
 		return s, err
 	}
@@ -107,10 +156,54 @@ func (f *file) settings(source *yamlfile.File) (s Settings, err error) {
 	if s.Proxy, err = f.proxy(source); err != nil {
 		return s, err
 	}
-	if f.Playlist != "" {
-		if s.Proxy.Channels, s.Warnings, err = readPlaylist(source.Resolve(f.Playlist), s.Proxy.Channels); err != nil {
-			return s, &proxy.ConfigError{Key: "playlist", Err: err}
+	if err := s.inputs.readPlaylists(); err != nil {
+		return s, err
+	}
+	return s.withChannels(nil)
+}
+
+// withChannels returns s with all that depends on the playlists, and validates it.
+func (s Settings) withChannels(downloaded map[string]playlistCopy) (Settings, error) {
+	in := s.inputs
+	l, err := newLineup(in.file, in.source)
+	if err != nil {
+		return s, err
+	}
+	s.Guides, s.Awaited = slices.Clone(in.Guide), nil
+	for i, location := range in.Playlist {
+		c, found := in.files[location]
+		if !found {
+			c, found = downloaded[location]
+		}
+		if !found {
+			s.Awaited = append(s.Awaited, download.Name(location))
+			continue
+		}
+		p, err := c.parse(location, in.PlaylistEncoding)
+		if err != nil {
+			return s, wrong(listKey(in.source, "playlist", i), "%w", err)
+		}
+		if err := l.addPlaylist(p); err != nil {
+			return s, err
+		}
+		if in.PlaylistGuide {
+			guides, warnings := ownGuides(location, p)
+			s.Guides, l.warnings = locations(nil, append(s.Guides, guides...)), append(l.warnings, warnings...)
 		}
 	}
-	return s, s.Proxy.Validate()
+	if s.Awaited == nil {
+		for _, stray := range l.strays() {
+			// A server may drop a channel at any time, and that must not stop the rest.
+			if len(downloaded) == 0 {
+				return s, stray
+			}
+			l.flaws = append(l.flaws, locate(in.source, stray))
+		}
+	}
+	s.Proxy.Channels, s.Warnings, s.Flaws = l.channels, l.warnings, l.flaws
+	node := s.Proxy
+	if s.Awaited != nil && s.Idle() {
+		node.Origin = "rtsp://origin.example" // stands in for the channels to come
+	}
+	return s, node.Validate()
 }

@@ -32,7 +32,7 @@ func load(t *testing.T, text string) (Settings, error) {
 
 func TestExamplesLoad(t *testing.T) {
 	t.Setenv("TSPROXY_CLUSTER_KEY", strings.Repeat("A", 43)+"=")
-	for name, channels := range map[string]int{"minimal": 1, "access-node": 5, "cluster": 1, "transparent": 0} {
+	for name, channels := range map[string]int{"minimal": 1, "access-node": 5, "cluster": 1, "playlists": 2, "transparent": 0} {
 		if s, err := Load("../../../../configs/"+name+".yaml", Overrides{}); err != nil || len(s.Proxy.Channels) != channels || s.Warnings != nil {
 			t.Errorf("%s: %d channels, %v, %v", name, len(s.Proxy.Channels), s.Warnings, err)
 		}
@@ -88,7 +88,7 @@ func TestSecretsAndPathsAreRelativeToTheFile(t *testing.T) {
 	t.Setenv("TSPROXY_TEST_PASSWORD", "p@ss word")
 	write(t, dir, "token", "abc\n")
 	s, err := Load(write(t, dir, "c.yaml", "guide: g.xml\nhttp_token: ${file:token}\norigin: rtsp://u:${env:TSPROXY_TEST_PASSWORD}@o\n"), Overrides{Channels: []string{"a=rtsp://o/a?b=c"}})
-	if err != nil || s.HTTP.Token != "abc" || s.Proxy.Origin != "rtsp://u:p%40ss%20word@o" || s.Guide != filepath.Join(dir, "g.xml") {
+	if err != nil || s.HTTP.Token != "abc" || s.Proxy.Origin != "rtsp://u:p%40ss%20word@o" || s.Guides[0] != filepath.Join(dir, "g.xml") {
 		t.Fatalf("got %+v, %v", s, err)
 	}
 	if want := (proxy.Channel{Name: "a", Source: "rtsp://o/a?b=c", Keep: 10 * time.Minute}); !reflect.DeepEqual(s.Proxy.Channels[0], want) {

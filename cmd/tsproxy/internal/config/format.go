@@ -1,43 +1,56 @@
 package config
 
-import "github.com/tsproxy/tsproxy/internal/units"
+import (
+	"github.com/tsproxy/tsproxy/internal/units"
+	"github.com/tsproxy/tsproxy/internal/yamlfile"
+)
 
 // file is the format. Its keys are kept for good.
 type file struct {
-	Listen         string         `yaml:"listen"`
-	RTPPort        int            `yaml:"rtp_port"`
-	HTTP           string         `yaml:"http"`
-	Memory         units.Bytes    `yaml:"memory"`
-	Node           string         `yaml:"node"`
-	SessionTimeout units.Duration `yaml:"session_timeout"`
-	TimeZone       string         `yaml:"time_zone"`
-	Channels       []channel      `yaml:"channels"`
-	Origin         string         `yaml:"origin"`
-	Guide          string         `yaml:"guide"`
-	GuideZone      string         `yaml:"guide_zone"`
-	GuideRefresh   units.Duration `yaml:"guide_refresh"`
-	Playlist       string         `yaml:"playlist"`
-	PerViewer      []string       `yaml:"per_viewer"`
-	HTTPToken      string         `yaml:"http_token"`
-	Pprof          bool           `yaml:"pprof"`
-	Drain          units.Duration `yaml:"drain"`
-	Access         access         `yaml:"access"`
-	Limits         limits         `yaml:"limits"`
-	Transparent    transparent    `yaml:"transparent"`
-	Policy         policy         `yaml:"policy"`
-	Cluster        cluster        `yaml:"cluster"`
+	Listen           string           `yaml:"listen"`
+	RTPPort          int              `yaml:"rtp_port"`
+	HTTP             string           `yaml:"http"`
+	Memory           units.Bytes      `yaml:"memory"`
+	Node             string           `yaml:"node"`
+	SessionTimeout   units.Duration   `yaml:"session_timeout"`
+	TimeZone         string           `yaml:"time_zone"`
+	Defaults         channelKeys      `yaml:"defaults"`
+	Channels         []channel        `yaml:"channels"`
+	Origin           string           `yaml:"origin"`
+	Guide            yamlfile.Strings `yaml:"guide"`
+	GuideZone        string           `yaml:"guide_zone"`
+	GuideRefresh     units.Duration   `yaml:"guide_refresh"`
+	Playlist         yamlfile.Strings `yaml:"playlist"`
+	PlaylistEncoding string           `yaml:"playlist_encoding"`
+	PlaylistGuide    bool             `yaml:"playlist_guide"`
+	PlaylistRefresh  units.Duration   `yaml:"playlist_refresh"`
+	PerViewer        []string         `yaml:"per_viewer"`
+	HTTPToken        string           `yaml:"http_token"`
+	Pprof            bool             `yaml:"pprof"`
+	Drain            units.Duration   `yaml:"drain"`
+	Access           access           `yaml:"access"`
+	Limits           limits           `yaml:"limits"`
+	Transparent      transparent      `yaml:"transparent"`
+	Policy           policy           `yaml:"policy"`
+	Cluster          cluster          `yaml:"cluster"`
 }
 
 type channel struct {
-	Name      string         `yaml:"name"`
-	Source    string         `yaml:"source"`
-	Transport string         `yaml:"transport"`
-	Interface string         `yaml:"interface"`
-	Public    bool           `yaml:"public"`
-	Keep      units.Duration `yaml:"keep"`
-	MaxWindow units.Duration `yaml:"max_window"`
-	Archive   string         `yaml:"archive"`
-	GuideID   string         `yaml:"guide_id"`
+	Name        string `yaml:"name"`
+	Source      string `yaml:"source"`
+	channelKeys `yaml:",inline"`
+}
+
+// channelKeys are nil where they are left out, so that a zero can override a default.
+type channelKeys struct {
+	Transport     *string         `yaml:"transport"`
+	Interface     *string         `yaml:"interface"`
+	Public        *bool           `yaml:"public"`
+	Keep          *units.Duration `yaml:"keep"`
+	MaxWindow     *units.Duration `yaml:"max_window"`
+	SourceTimeout *units.Duration `yaml:"source_timeout"`
+	Archive       *string         `yaml:"archive"`
+	GuideID       *string         `yaml:"guide_id"`
 }
 
 type policy struct {

@@ -2,137 +2,154 @@ package config
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
-	"math"
-	"regexp"
+	"net/url"
+	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
+	"sync"
 	"time"
-	"unicode"
 
-	"github.com/tsproxy/tsproxy/internal/catchup"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/m3u"
+	"github.com/tsproxy/tsproxy/internal/download"
 	"github.com/tsproxy/tsproxy/internal/textfile"
-	"github.com/tsproxy/tsproxy/proxy"
-	"github.com/tsproxy/tsproxy/rtsp"
 )
 
-// maxPlaylist bounds a playlist after decompression: some 50,000 entries.
-const maxPlaylist = 16 << 20
-
-var (
-	attributePattern = regexp.MustCompile(`([\w-]+)=(?:"([^"]*)"|([^\s",]*))`)
-	// The name follows the first comma that is not inside quotes.
-	entryPattern = regexp.MustCompile(`^#EXTINF:((?:[^",]|"[^"]*")*),(.*)$`)
+const (
+	// maxPlaylist bounds a playlist after decompression: some 50,000 entries.
+	maxPlaylist = 16 << 20
+	// maxOwnGuides bounds the downloads that one playlist can set off.
+	maxOwnGuides    = 8
+	playlistTimeout = 20 * time.Second
 )
 
-// readPlaylist adds the channels of an M3U file to those given.
-func readPlaylist(path string, channels []proxy.Channel) ([]proxy.Channel, []string, error) {
-	text, err := textfile.ReadAtMost(path, maxPlaylist)
+var playlistExtensions = []string{".m3u", ".m3u8"}
+
+// A playlistCopy is a playlist as it came. It is kept undecoded, since a reload
+// may name another encoding.
+type playlistCopy struct {
+	data    []byte
+	charset string
+	version download.Version
+}
+
+func (c playlistCopy) parse(location, encoding string) (m3u.Playlist, error) {
+	name := download.Name(location)
+	// Servers call anything UTF-8, so only another name tells something.
+	if encoding == "" && textfile.CheckEncoding(c.charset) == nil && !strings.HasPrefix(strings.ToLower(c.charset), "utf") {
+		encoding = c.charset
+	}
+	text, guessed, err := textfile.FromLegacy(c.data, encoding)
 	if err != nil {
-		return nil, nil, err
+		return m3u.Playlist{}, fmt.Errorf("%s: %w", name, err)
 	}
-	p := playlist{path: path, channels: channels, suffixes: map[string]int{}}
-	if p.parse(string(text)); len(p.channels) == len(channels) {
-		return nil, nil, fmt.Errorf("%s has no channel that can be played; each needs an rtsp://, rtp:// or udp:// line", path)
+	p := m3u.Parse(name, string(text))
+	if len(p.Entries) == 0 {
+		return p, fmt.Errorf("%s has no channel that can be played; each needs an rtsp://, rtp:// or udp:// line", name)
 	}
-	return p.channels, p.warnings, nil
+	if guessed != "" {
+		p.Warnings = slices.Insert(p.Warnings, 0,
+			fmt.Sprintf("%s is not UTF-8, and its encoding was guessed to be %s; name it with playlist_encoding", name, guessed))
+	}
+	return p, nil
 }
 
-type playlist struct {
-	path     string
-	line     int
-	channels []proxy.Channel
-	suffixes map[string]int // the last given to each name that is taken
-	warnings []string
-}
-
-func (p *playlist) warn(format string, args ...any) {
-	p.warnings = append(p.warnings, fmt.Sprintf("%s:%d: ", p.path, p.line)+fmt.Sprintf(format, args...))
-}
-
-func (p *playlist) parse(text string) {
-	for _, c := range p.channels {
-		p.suffixes[c.Name] = 1
-	}
-	var header, attributes, name string
-	for line := range strings.Lines(text) {
-		p.line++
-		switch line = strings.TrimSpace(line); {
-		case strings.HasPrefix(line, "#EXTM3U"):
-			header = line
-		case strings.HasPrefix(line, "#EXTINF:"):
-			attributes, name = line, ""
-			if m := entryPattern.FindStringSubmatch(line); m != nil {
-				attributes, name = m[1], m[2]
+// ownGuides returns the guides that a playlist names. One that was downloaded
+// may name only what can be downloaded, and so no file of this machine.
+func ownGuides(location string, p m3u.Playlist) (guides, warnings []string) {
+	name := download.Name(location)
+	for i, guide := range p.Guides {
+		if i == maxOwnGuides {
+			return guides, append(warnings, fmt.Sprintf("%s names %d guides; only the first %d are read", name, len(p.Guides), i))
+		}
+		if !download.IsURL(location) && !download.IsURL(guide) {
+			if !filepath.IsAbs(guide) {
+				guide = filepath.Join(filepath.Dir(location), guide)
 			}
-		case line != "" && line[0] != '#':
-			p.add(parseAttributes(header+" "+attributes), name, line)
-			attributes, name = "", ""
+			guides = append(guides, guide)
+			continue
+		}
+		if base, err := url.Parse(strings.TrimSpace(location)); err == nil && !download.IsURL(guide) {
+			if whole, err := base.Parse(guide); err == nil {
+				guide = whole.String()
+			}
+		}
+		if err := download.Check(guide); err != nil {
+			warnings = append(warnings, fmt.Sprintf("%s: its guide is ignored: %v", name, err))
+			continue
+		}
+		guides = append(guides, guide)
+	}
+	return guides, warnings
+}
+
+// Downloads holds the last good copy of each playlist at a URL. The zero value has none.
+type Downloads struct{ copies map[string]playlistCopy }
+
+// Complete downloads the playlists that s has at URLs, and returns s with their
+// channels. Each failure leaves that playlist's last good copy, if there is one.
+func (d *Downloads) Complete(ctx context.Context, s Settings) (_ Settings, failures []error, err error) {
+	locations := slices.DeleteFunc(slices.Clone(s.inputs.Playlist), func(location string) bool { return !download.IsURL(location) })
+	fresh, failures := make([]playlistCopy, len(locations)), make([]error, len(locations))
+	var fetching sync.WaitGroup
+	for i, location := range locations {
+		fetching.Go(func() { fresh[i], failures[i] = d.copies[location].renewed(ctx, location, s.inputs.PlaylistEncoding) })
+	}
+	fetching.Wait()
+
+	copies := map[string]playlistCopy{}
+	for i, location := range locations {
+		if fresh[i].data != nil {
+			copies[location] = fresh[i]
 		}
 	}
+	if s, err = s.withChannels(copies); err == nil {
+		d.copies = copies
+	}
+	return s, slices.DeleteFunc(failures, func(err error) bool { return err == nil }), locate(s.inputs.source, err)
 }
 
-// parseAttributes lets later ones win, so that the header gives the defaults.
-func parseAttributes(text string) map[string]string {
-	attributes := map[string]string{}
-	for _, m := range attributePattern.FindAllStringSubmatch(text, -1) {
-		attributes[strings.ToLower(m[1])] = strings.TrimSpace(m[2] + m[3])
+// renewed returns the server's playlist if it is new and usable, and otherwise c.
+func (c playlistCopy) renewed(ctx context.Context, location, encoding string) (playlistCopy, error) {
+	file, err := download.Get(ctx, location, c.version, playlistTimeout)
+	if errors.Is(err, download.ErrUnchanged) {
+		return c, nil
 	}
-	return attributes
+	next := playlistCopy{charset: file.Charset, version: file.Version}
+	if err == nil {
+		defer file.Close()
+		next.data, err = textfile.Unpack(file, maxPlaylist, playlistExtensions...)
+	}
+	if err != nil {
+		return c, fmt.Errorf("%s: %w", download.Name(location), err)
+	}
+	if _, err := next.parse(location, encoding); err != nil {
+		return c, err
+	}
+	return next, nil
 }
 
-func (p *playlist) add(attributes map[string]string, title, source string) {
-	tidy := func(name string) string {
-		return strings.Trim(strings.Join(strings.FieldsFunc(name, unicode.IsControl), " "), "/ ")
+// readPlaylists reads those that are files, and checks the URLs of the others.
+func (in *inputs) readPlaylists() (err error) {
+	if err := textfile.CheckEncoding(cmp.Or(in.PlaylistEncoding, "utf-8")); err != nil {
+		return wrong("playlist_encoding", "%w", err)
 	}
-	title = tidy(title)
-	name := cmp.Or(title, tidy(attributes["tvg-name"]), tidy(attributes["tvg-id"]), "channel")
-	source, _, _ = strings.Cut(source, "|")
-	if err := (rtsp.Source{URL: source}).Check(); err != nil {
-		p.warn("%q is left out: %v", name, err)
-		return
+	if refresh := time.Duration(in.PlaylistRefresh); refresh != 0 && refresh < time.Second {
+		return wrong("playlist_refresh", "%v is too short; give at least 1s, or 0 for never", refresh)
 	}
-	c := proxy.Channel{Name: p.unique(name), Source: source, Archive: p.archive(attributes, source)}
-	names := slices.DeleteFunc([]string{attributes["tvg-id"], attributes["tvg-name"], name}, func(name string) bool { return name == "" })
-	c.GuideID, c.GuideNames = names[0], names[1:]
-	if text := attributes["tvg-shift"]; text != "" {
-		hours, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
-		if err != nil || math.IsNaN(hours) || math.Abs(hours) > 24*7 {
-			p.warn("tvg-shift=%q is not a number of hours, and is ignored", text)
-		} else {
-			c.GuideShift = time.Duration(hours * float64(time.Hour))
+	in.files = map[string]playlistCopy{}
+	for i, location := range in.Playlist {
+		var c playlistCopy
+		if download.IsURL(location) {
+			err = download.Check(location)
+		} else if c.data, err = textfile.ReadUnpacked(location, maxPlaylist, playlistExtensions...); err == nil {
+			in.files[location] = c
+		}
+		if err != nil {
+			return wrong(listKey(in.source, "playlist", i), "%w", err)
 		}
 	}
-	p.channels = append(p.channels, c)
-}
-
-func (p *playlist) unique(name string) string {
-	candidate := name
-	for p.suffixes[candidate] > 0 {
-		p.suffixes[name]++
-		candidate = fmt.Sprint(name, "-", p.suffixes[name])
-	}
-	p.suffixes[candidate] = 1
-	return candidate
-}
-
-// archive turns Kodi's catch-up attributes into a channel's archive setting.
-func (p *playlist) archive(attributes map[string]string, source string) string {
-	template, _, _ := strings.Cut(attributes["catchup-source"], "|")
-	switch mode := strings.ToLower(cmp.Or(attributes["catchup"], attributes["catchup-type"])); {
-	case mode == "disabled":
-		return "none"
-	case mode == "shift", mode == "timeshift":
-		template = "?utc={utc}&lutc={lutc}"
-	case mode == "append" && template != "" && strings.IndexAny(template, "?&") != 0:
-		template = source + template
-	case template == "":
-		return ""
-	}
-	if catchup.Check(template) != nil || rtsp.IsMulticast(source) && !strings.HasPrefix(template, "rtsp") {
-		p.warn("the catch-up source is ignored: it is not an RTSP URL with known placeholders")
-		return ""
-	}
-	return template
+	return nil
 }

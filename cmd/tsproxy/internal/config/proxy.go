@@ -7,28 +7,23 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/m3u"
 	"github.com/tsproxy/tsproxy/internal/yamlfile"
 	"github.com/tsproxy/tsproxy/proxy"
 	"github.com/tsproxy/tsproxy/verdict"
 )
 
-// proxy converts the node's own settings.
+// proxy converts the node's own settings, all but its channels.
 func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 	l := f.Limits
 	c = proxy.Config{
 		Listen: f.Listen, RTPPort: f.RTPPort, Memory: int64(f.Memory), Node: f.Node,
-		Origin: f.Origin, PerViewer: f.PerViewer, SessionTimeout: time.Duration(f.SessionTimeout),
+		Origin: m3u.LowerScheme(f.Origin), PerViewer: f.PerViewer, SessionTimeout: time.Duration(f.SessionTimeout),
 		Limits: proxy.Limits{
 			Connections: l.Connections, ConnectionsPerAddress: l.ConnectionsPerAddress,
 			Sessions: l.Sessions, SessionsPerAddress: l.SessionsPerAddress,
 			RequestsPerSecond: l.RequestsPerSecond, Feeds: l.Feeds, Egress: int64(l.Egress),
 		},
-	}
-	for _, ch := range f.Channels {
-		c.Channels = append(c.Channels, proxy.Channel{
-			Name: ch.Name, Source: ch.Source, Transport: ch.Transport, Interface: ch.Interface, Public: ch.Public,
-			Keep: time.Duration(ch.Keep), MaxWindow: time.Duration(ch.MaxWindow), Archive: ch.Archive, GuideID: ch.GuideID,
-		})
 	}
 	if f.Memory == 0 {
 		return c, wrong("memory", "it is nothing; give at least 1MiB, or leave the key out for 1GiB")

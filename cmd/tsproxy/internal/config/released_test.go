@@ -39,9 +39,9 @@ func TestReleasedFileOpensWhole(t *testing.T) {
 				Key: []byte("0123456789abcdef"), Forward: "direct", Place: "north/ring-1",
 			},
 		},
-		HTTP:  admin.Options{Address: "127.0.0.1:9000", Token: "token", Pprof: true},
-		Guide: filepath.Join("testdata", "guide.xml"), GuideOptions: epg.Options{Zone: time.FixedZone("+08:00", 8*3600), Refresh: 2 * time.Hour, MaxSize: 8 << 20},
-		Drain: 7 * time.Second, fixed: got.fixed,
+		HTTP:   admin.Options{Address: "127.0.0.1:9000", Token: "token", Pprof: true},
+		Guides: []string{filepath.Join("testdata", "guide.xml")}, GuideOptions: epg.Options{Zone: time.FixedZone("+08:00", 8*3600), Refresh: 2 * time.Hour, MaxSize: 8 << 20},
+		Drain: 7 * time.Second, fixed: got.fixed, inputs: got.inputs,
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got\n%+v\nwant\n%+v", got, want)

@@ -16,6 +16,9 @@ var secretPattern = regexp.MustCompile(`\$\{(env|file):([^}]*)\}`)
 // revealSecrets replaces ${env:NAME} and ${file:PATH} in the settings that may hold a secret.
 func (f *file) revealSecrets(source *yamlfile.File) (err error) {
 	reveal := func(key string, value *string) {
+		if value == nil {
+			return
+		}
 		inURL := strings.Contains(*value, "://") || strings.IndexAny(*value, "?&") == 0
 		*value = secretPattern.ReplaceAllStringFunc(*value, func(reference string) string {
 			secret, failure := lookUp(secretPattern.FindStringSubmatch(reference), source)
@@ -30,11 +33,17 @@ func (f *file) revealSecrets(source *yamlfile.File) (err error) {
 	}
 	reveal("http_token", &f.HTTPToken)
 	reveal("origin", &f.Origin)
-	reveal("guide", &f.Guide)
+	for i := range f.Guide {
+		reveal(listKey(source, "guide", i), &f.Guide[i])
+	}
+	for i := range f.Playlist {
+		reveal(listKey(source, "playlist", i), &f.Playlist[i])
+	}
+	reveal("defaults.archive", f.Defaults.Archive)
 	reveal("cluster.key", &f.Cluster.Key)
 	for i := range f.Channels {
 		reveal(fmt.Sprintf("channels[%d].source", i), &f.Channels[i].Source)
-		reveal(fmt.Sprintf("channels[%d].archive", i), &f.Channels[i].Archive)
+		reveal(fmt.Sprintf("channels[%d].archive", i), f.Channels[i].Archive)
 	}
 	for i := range f.Access.Users {
 		reveal(fmt.Sprintf("access.users[%d].password", i), &f.Access.Users[i].Password)

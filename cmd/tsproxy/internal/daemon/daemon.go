@@ -1,5 +1,5 @@
-// Package daemon runs a node for as long as its process lives: with its guide
-// and its HTTP interface, through reloads, to an orderly end.
+// Package daemon runs a node for as long as its process lives: with its guides,
+// playlists and its HTTP interface, through reloads, to an orderly end.
 package daemon
 
 import (
@@ -7,24 +7,22 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"reflect"
+	"slices"
 	"syscall"
-	"time"
 
 	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/config"
-	"github.com/tsproxy/tsproxy/epg"
 	"github.com/tsproxy/tsproxy/proxy"
 )
 
-// guideTimeout is how long a start or a reload waits for a guide from a URL.
-const guideTimeout = 10 * time.Second
-
 type daemon struct {
-	log      *slog.Logger
-	started  config.Settings
-	settings config.Settings
-	guide    *epg.XMLTV
-	node     *proxy.Node
+	log       *slog.Logger
+	started   config.Settings
+	settings  config.Settings
+	guides    guides
+	playlists playlists
+	node      *proxy.Node
 }
 
 // Run serves until ctx ends. It calls load at the start and at each SIGHUP.
@@ -33,16 +31,17 @@ func Run(ctx context.Context, load func() (config.Settings, error), log *slog.Lo
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)
 
-	s, err := load()
-	if err != nil {
+	d := &daemon{log: log, playlists: playlists{log: log}}
+	s, err := d.playlists.await(ctx, load, hangUps)
+	if err != nil || s.Idle() {
 		return err
 	}
 	if err := config.CheckMemory(os.DirFS("/"), s.Proxy.Memory); err != nil {
 		return err
 	}
-	d := &daemon{log: log, started: s}
-	d.prepare(ctx, &s)
-	defer func() { closeGuide(d.guide) }()
+	d.started = s
+	d.prepare(ctx, &s, true)
+	defer func() { d.guides.close() }()
 	if d.node, err = proxy.Start(s.Proxy); err != nil {
 		return err
 	}
@@ -68,6 +67,10 @@ func Run(ctx context.Context, load func() (config.Settings, error), log *slog.Lo
 			if err := d.reload(ctx, load); err != nil {
 				log.Error("cannot reload; the old settings stay", "error", err)
 			}
+		case <-d.playlists.due:
+			if err := d.refresh(ctx); err != nil {
+				log.Error("cannot use the new playlist; the old channels stay", "error", err)
+			}
 		case <-ctx.Done():
 			log.Info("draining", "at_most", d.settings.Drain)
 			draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), d.settings.Drain)
@@ -78,42 +81,46 @@ func Run(ctx context.Context, load func() (config.Settings, error), log *slog.Lo
 	}
 }
 
-// prepare completes new settings with a guide. Television matters more than its
-// guide, so one that cannot be read only leaves the last in place.
-func (d *daemon) prepare(ctx context.Context, s *config.Settings) {
+// prepare completes new settings with their guides, and logs what is amiss in them.
+func (d *daemon) prepare(ctx context.Context, s *config.Settings, rereadGuides bool) {
 	for _, warning := range s.Warnings {
 		d.log.Warn(warning)
 	}
-	s.Proxy.Logger, s.GuideOptions.Logger = d.log, d.log
-	var guide *epg.XMLTV
-	if s.Guide != "" {
-		ctx, cancel := context.WithTimeout(ctx, guideTimeout)
-		defer cancel()
-		var err error
-		if guide, err = epg.Open(ctx, s.Guide, s.GuideOptions); err != nil {
-			d.log.Warn("cannot read the guide", "error", err)
-			if d.guide != nil {
-				guide, d.guide = d.guide, guide
-			}
-		}
-		s.Proxy.Guide = guide
+	for _, flaw := range s.Flaws {
+		d.log.Warn("serving without a setting that is wrong", "error", flaw)
 	}
-	closeGuide(d.guide) // which still answers
-	d.guide, d.settings = guide, *s
+	s.Proxy.Logger, s.GuideOptions.Logger = d.log, d.log
+	if rereadGuides {
+		d.guides = d.guides.replace(ctx, s.Guides, s.GuideOptions)
+	}
+	s.Proxy.Guide = d.guides
+	d.settings = *s
 }
 
-func closeGuide(guide *epg.XMLTV) {
-	if guide != nil {
-		guide.Close()
+// refresh takes over what has changed in the playlists at URLs.
+func (d *daemon) refresh(ctx context.Context) error {
+	s, err := d.playlists.complete(ctx, d.settings)
+	sameGuides := slices.Equal(s.Guides, d.settings.Guides)
+	if err != nil || sameGuides && reflect.DeepEqual(s.Proxy.Channels, d.settings.Proxy.Channels) {
+		return err
 	}
+	d.prepare(ctx, &s, !sameGuides)
+	if err := d.node.Reload(s.Proxy); err != nil {
+		return err
+	}
+	d.log.Info("a playlist has changed", "channels", len(s.Proxy.Channels))
+	return nil
 }
 
 func (d *daemon) reload(ctx context.Context, load func() (config.Settings, error)) error {
 	s, err := load()
+	if err == nil {
+		s, err = d.playlists.completeReload(ctx, s, d.settings)
+	}
 	if err != nil {
 		return err
 	}
-	d.prepare(ctx, &s)
+	d.prepare(ctx, &s, true)
 	if err := d.node.Reload(s.Proxy); err != nil {
 		return err
 	}

@@ -1,0 +1,107 @@
+package m3u
+
+import (
+	"fmt"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/tsproxy/tsproxy/proxy"
+)
+
+const sample = `#EXTM3U tvg-shift=1
+#KODIPROP:inputstream=x
+#EXTINF:-1 tvg-id="a.id" tvg-name="A, too" tvg-shift="-1.5" catchup="append" catchup-source="?playseek={utc:YmdHMS}-",新闻, HD
+rtsp://o/a|User-Agent=x
+# #EXTINF:-1,Gone
+# rtsp://o/gone
+#extinf:-1 tvg-name='B, too' catchup="shift" catchup-days="1.5",one
+rtsp://o/b
+#EXTINF:-1 catchup="default" catchup-source="rtsp://past/c?t=${start}",one
+rtp://@233.252.0.1:5000
+#EXTINF:-1,Web
+gopher://o/web
+udp://233.252.0.2:5000
+`
+
+func TestParse(t *testing.T) {
+	p := Parse("p.m3u", sample)
+	none := []string{}
+	want := []proxy.Channel{
+		{Name: "新闻, HD", Source: "rtsp://o/a", Archive: "?playseek={utc:YmdHMS}-", GuideID: "a.id", GuideNames: []string{"A, too", "新闻, HD"}, GuideShift: -90 * time.Minute},
+		{Name: "one", Source: "rtsp://o/b", Archive: shiftTemplate, ArchiveDepth: 36 * time.Hour, GuideID: "B, too", GuideNames: []string{"one"}, GuideShift: time.Hour},
+		{Name: "one", Source: "rtp://@233.252.0.1:5000", Archive: "rtsp://past/c?t=${start}", GuideID: "one", GuideNames: none, GuideShift: time.Hour},
+		{Name: "channel", Source: "udp://233.252.0.2:5000", GuideID: "channel", GuideNames: none, GuideShift: time.Hour},
+	}
+	var got []proxy.Channel
+	for _, e := range p.Entries {
+		got = append(got, e.Channel)
+	}
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v", got)
+	}
+	if len(p.Warnings) != 1 || !strings.Contains(p.Warnings[0], `p.m3u:12: "Web" is left out`) {
+		t.Errorf("warnings: %q", p.Warnings)
+	}
+}
+
+func TestAddress(t *testing.T) {
+	for line, want := range map[string]string{
+		"RTSP://Host/A":                      "rtsp://Host/A",
+		"SatIP://h/?freq=1$HD":               "satip://h/?freq=1",
+		"Rtp://233.252.0.1:5000$HD/50":       "rtp://233.252.0.1:5000",
+		"rtp://233.252.0.1:5000/?fcc=a:1$超清": "rtp://233.252.0.1:5000/?fcc=a:1",
+		"rtsp://o/a$HD|User-Agent=x":         "rtsp://o/a",
+		"rtsp://o/a?k=1 $Line 1/2":           "rtsp://o/a?k=1",
+		"rtsp://u:pa$s@o":                    "rtsp://u:pa$s@o",
+		"rtsp://o/a$b/c?k=d$e&f=1":           "rtsp://o/a$b/c?k=d$e&f=1",
+		"?t=${(b)HHmm|UTC}-${end}$HD|a=b":    "?t=${(b)HHmm|UTC}-${end}",
+		"?t=${start}":                        "?t=${start}",
+	} {
+		if got := address(line); got != want {
+			t.Errorf("%s gave %s, want %s", line, got, want)
+		}
+	}
+}
+
+func TestCatchUp(t *testing.T) {
+	const unicast, group = "rtsp://o/a$HD", "rtp://233.252.0.1:5000"
+	for _, c := range []struct{ header, entry, source, archive, problem string }{
+		{``, `catchup="default"`, unicast, "", ""},
+		{``, `catchup="Append" catchup-source="/past/{utc}"`, unicast, "rtsp://o/a/past/{utc}", ""},
+		{``, `catchup="append" catchup-source="RTSP://p/{utc}"`, group, "rtsp://p/{utc}", ""},
+		{``, `catchup-source="?t=${(b)yyyyMMddHHmmss|UTC}|User-Agent=x"`, unicast, "?t=${(b)yyyyMMddHHmmss|UTC}", ""},
+		{``, `timeshift="3"`, unicast, shiftTemplate, ""},
+		{``, `tvg-rec="3"`, unicast, shiftTemplate, ""},
+		{``, `tvg-rec="0"`, unicast, "", ""},
+		{`catchup="append" catchup-source="&t={utc}"`, `catchup-source=""`, unicast, "&t={utc}", ""},
+		{`catchup="append" catchup-source="&t={utc}"`, `catchup-type="shift"`, unicast, shiftTemplate, ""},
+		{`catchup="shift"`, `catchup="disabled"`, unicast, "none", ""},
+		{`catchup-correction="-2.5"`, `catchup="shift"`, unicast, "?utc={utc|+9000s}&lutc={lutc}", ""},
+		{`catchup-correction="-2.5"`, `catchup="shift" catchup-correction="0"`, unicast, shiftTemplate, ""},
+		{`catchup="shift"`, ``, group, "", "multicast"},
+		{``, `catchup-source="http://p/{utc}"`, unicast, "", "not an RTSP URL"},
+		{``, `catchup="fs"`, unicast, "", "HTTP"},
+		{``, `catchup="vod"`, unicast, "", "vod"},
+		{``, `catchup="maybe"`, unicast, "", "no known mode"},
+		{``, `catchup="shift" catchup-correction="noon"`, unicast, "none", "catchup-correction"},
+		{``, `catchup-source="?id={catchup-id}"`, unicast, "none", "{catchup-id}"},
+	} {
+		e := Parse("p", fmt.Sprintf("#EXTM3U %s\n#EXTINF:-1 %s,a\n%s", c.header, c.entry, c.source)).Entries[0]
+		if e.Archive != c.archive || (e.BadCatchUp == nil) != (c.problem == "") || !strings.Contains(fmt.Sprint(e.BadCatchUp), c.problem) {
+			t.Errorf("%+v gave %q, %v", c, e.Archive, e.BadCatchUp)
+		}
+	}
+}
+
+func FuzzPlaylist(f *testing.F) {
+	f.Add(sample)
+	f.Fuzz(func(t *testing.T, text string) {
+		for _, e := range Parse("p", text).Entries {
+			if err := (&proxy.Config{Channels: []proxy.Channel{e.Channel}}).Validate(); err != nil {
+				t.Errorf("a playlist gave a channel that stops the node: %v", err)
+			}
+		}
+	})
+}
