@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/m3u"
 	"github.com/tsproxy/tsproxy/internal/catchup"
 	"github.com/tsproxy/tsproxy/internal/textfile"
@@ -44,7 +46,7 @@ type lineup struct {
 	warnings []string
 	flaws    []error
 	suffixes map[string]int // the last given to each name that is taken
-	changes  map[string]int // the items without a source that have yet to meet their channel
+	changes  map[string]int // the items without a source that have yet to meet their channel, by its looks
 }
 
 func newLineup(f *file, source *yamlfile.File) (*lineup, error) {
@@ -55,11 +57,11 @@ func newLineup(f *file, source *yamlfile.File) (*lineup, error) {
 	}
 	for i, item := range f.Channels {
 		key := itemKey(i)
-		if _, changed := l.changes[item.Name]; changed || l.suffixes[item.Name] > 0 {
+		if _, changed := l.changes[looks(item.Name)]; changed || l.suffixes[item.Name] > 0 {
 			return nil, wrong(key+".name", "%q is taken by an earlier channel; choose another", item.Name)
 		}
 		if item.Source == "" && item.Name != "" && len(f.Playlist) > 0 {
-			l.changes[item.Name] = i
+			l.changes[looks(item.Name)] = i
 			continue
 		}
 		c := l.withDefaults(item.Name, m3u.LowerScheme(item.Source))
@@ -71,6 +73,10 @@ func newLineup(f *file, source *yamlfile.File) (*lineup, error) {
 	}
 	return l, nil
 }
+
+// looks is the same for names that an editor shows alike, whatever their
+// kind of space and however their accents are composed.
+func looks(name string) string { return norm.NFC.String(strings.Join(strings.Fields(name), " ")) }
 
 func itemKey(i int) string { return fmt.Sprintf("channels[%d]", i) }
 
@@ -104,8 +110,8 @@ func (l *lineup) addEntry(e m3u.Entry) error {
 		c.Archive = e.Archive
 	}
 	key := "defaults"
-	if i, changed := l.changes[c.Name]; changed {
-		delete(l.changes, c.Name)
+	if i, changed := l.changes[looks(c.Name)]; changed {
+		delete(l.changes, looks(c.Name))
 		key = itemKey(i)
 		if l.Channels[i].apply(&c); l.Channels[i].Archive != nil {
 			e.BadCatchUp = nil
@@ -164,7 +170,7 @@ func (l *lineup) strays() (all []error) {
 		names[i] = c.Name
 	}
 	for i, item := range l.Channels {
-		if _, stray := l.changes[item.Name]; !stray {
+		if _, stray := l.changes[looks(item.Name)]; !stray || item.Source != "" {
 			continue
 		}
 		remedy := "add a source, or take the name from tsproxy check"

@@ -35,6 +35,13 @@ channels:
 	}
 }
 
+func TestChangeFindsANameThatLooksTheSame(t *testing.T) {
+	s, err := loadWith(t, "playlist: a.m3u\nchannels: [{name: Télé 5, keep: 1m}]", entry("Te\u0301le\u0301\u00a05"))
+	if err != nil || s.Proxy.Channels[0].Keep != time.Minute {
+		t.Errorf("got %+v, %v", s.Proxy.Channels, err)
+	}
+}
+
 func TestLineupErrorsNameTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
 		"defaults: {source: 'rtsp://o'}":                                 `:2: unknown key "source"`,
