@@ -12,7 +12,7 @@ GSTREAMER := gstreamer1.0-tools gstreamer1.0-plugins-good gstreamer1.0-plugins-b
 python = @/usr/bin/python3 -c 'import gi; gi.require_version("GstRtspServer", "1.0")' 2>/dev/null || \
 	{ echo "$@ needs GStreamer for Python; on Debian, install $(GSTREAMER)" >&2; exit 1; }
 
-.PHONY: build demo install dist test test-players test-net test-browser test-packaging soak bench lint clean
+.PHONY: build demo install dist test test-api test-players test-net test-browser test-packaging soak bench lint clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o $(BINARY) ./cmd/tsproxy
@@ -31,6 +31,9 @@ dist:
 # One package at a time: some tests play media in real time, and others fill the cores.
 test:
 	$(GOTEST) -p 1 ./...
+
+test-api:
+	api/api.sh check
 
 test-players:
 	$(call need,ffmpeg mpv gst-launch-1.0,ffmpeg mpv $(GSTREAMER))
