@@ -14,8 +14,9 @@ import (
 	"golang.org/x/text/encoding/charmap"
 )
 
-// markup matches a CDATA section, a tag, a < that opens neither, or a character's number.
-var markup = regexp.MustCompile(`(?s)<!\[CDATA\[.*?\]\]>|<!--.*?-->|</?[A-Za-z_][^<>]*>|<|&#[xX]?[0-9A-Fa-f]+;`)
+// markup matches a CDATA section, a comment, a tag, a < that opens none of them,
+// or a character's number. No branch looks far ahead only to fail, which would take quadratic time.
+var markup = regexp.MustCompile(`(?s)<!\[CDATA\[.*?(?:\]\]>|$)|<!--[^<]*?-->|</?[A-Za-z_][^<>]*>|<|&#[xX]?[0-9A-Fa-f]+;`)
 
 // mend rewrites what even a lenient XML decoder stops at. That one gets past a
 // bare & and a missing end tag by itself.
