@@ -112,17 +112,21 @@ func TestBadRangeOrScaleLeavesTheSessionAlive(t *testing.T) {
 
 func TestTargets(t *testing.T) {
 	for url, want := range map[string]target{
-		"rtsp://h/one/trackID=1?shift=5s":      {channel: "one", track: 1},
-		"rtsp://h/one?shift=5s/trackID=1":      {channel: "one", track: 1},
-		"rtsp://h/one/?a=b&shift=5s&c=d/":      {channel: "one", track: -1, query: "a=b&c=d"},
-		"RTSP://u:p@[::1]:5/tv/%C3%A9?shift=5": {channel: "tv/é", track: -1},
+		"rtsp://h/one/trackID=1?shift=5s":         {channel: "one", track: 1},
+		"rtsp://h/one?shift=5s/trackID=1":         {channel: "one", track: 1},
+		"rtsp://h/one/?a=b&shift=5s&c=d/":         {channel: "one", track: -1, query: "a=b&c=d"},
+		"rtsp://h/one?token=a?shift=5s/trackID=1": {channel: "one", track: 1, query: "token=a"},
+		"rtsp://h/one?shift=5s?token=a":           {channel: "one", track: -1, query: "token=a"},
+		"rtsp://h/one?token=a?b&c=d?shift=5s":     {channel: "one", track: -1, query: "token=a?b&c=d"},
+		"rtsp://h/one??shift=5s":                  {channel: "one", track: -1},
+		"RTSP://u:p@[::1]:5/tv/%C3%A9?shift=5":    {channel: "tv/é", track: -1},
 	} {
 		got, err := parseTarget(url, nil)
 		if err != nil || got.channel != want.channel || got.track != want.track || got.query != want.query || got.from.Offset != -5*time.Second {
 			t.Errorf("%s gave %+v, %v", url, got, err)
 		}
 	}
-	for _, url := range []string{"one", "rtsp://h/%zz", "rtsp://h/a?shift=-5s", "rtsp://h/a?start=yesterday", "rtsp://h/a?playseek=2026", "rtsp://h/a?utc=1778408040&end=1778408039"} {
+	for _, url := range []string{"one", "rtsp://h/%zz", "rtsp://h/a?shift=-5s", "rtsp://h/a?start=yesterday", "rtsp://h/a?b=c?start=yesterday", "rtsp://h/a?playseek=2026", "rtsp://h/a?utc=1778408040&end=1778408039"} {
 		if _, err := parseTarget(url, nil); err == nil {
 			t.Errorf("%s was accepted", url)
 		}

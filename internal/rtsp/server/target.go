@@ -48,26 +48,43 @@ func parseTarget(text string, zone *time.Location) (target, error) {
 		return t, wire.Refusal(wire.StatusBadRequest, "the URL has a bad %% escape")
 	}
 
-	var rest []string
-	for pair := range strings.SplitSeq(strings.TrimSuffix(query, "/"), "&") {
-		key, value, _ := strings.Cut(pair, "=")
-		// A plus sign is a zone's, not a space.
-		if value, err = url.PathUnescape(value); err != nil {
-			return t, wire.Refusal(wire.StatusBadRequest, "the URL has a bad %% escape")
-		}
-		known, valid := t.setTime(strings.ToLower(key), value, zone)
-		if known && !valid {
-			return t, wire.Refusal(wire.StatusBadRequest, "%s=%.40q is not understood; write shift=90s, start=2026-12-21T20:00:00Z or start=programme", key, value)
-		}
-		if !known && pair != "" {
-			rest = append(rest, pair)
-		}
+	if err := t.setQuery(query, zone); err != nil {
+		return t, err
 	}
-	t.query = strings.Join(rest, "&")
 	if t.from.Anchor == Clock && !t.until.IsZero() && !t.until.After(t.from.Time) {
 		return t, wire.Refusal(wire.StatusBadRequest, "the URL's end is not after its start")
 	}
 	return t, nil
+}
+
+// setQuery applies the parameters that are about time, and keeps the others as they
+// were written. Players add theirs after a second question mark, but a token may
+// hold one too.
+func (t *target) setQuery(query string, zone *time.Location) error {
+	var rest []string
+	for pair := range strings.SplitSeq(strings.TrimSuffix(query, "/"), "&") {
+		var kept []string
+		for part := range strings.SplitSeq(pair, "?") {
+			key, value, _ := strings.Cut(part, "=")
+			// A plus sign is a zone's, not a space.
+			value, err := url.PathUnescape(value)
+			if err != nil {
+				return wire.Refusal(wire.StatusBadRequest, "the URL has a bad %% escape")
+			}
+			known, valid := t.setTime(strings.ToLower(key), value, zone)
+			if known && !valid {
+				return wire.Refusal(wire.StatusBadRequest, "%s=%.40q is not understood; write shift=90s, start=2026-12-21T20:00:00Z or start=programme", key, value)
+			}
+			if !known {
+				kept = append(kept, part)
+			}
+		}
+		if pair = strings.Join(kept, "?"); pair != "" {
+			rest = append(rest, pair)
+		}
+	}
+	t.query = strings.Join(rest, "&")
+	return nil
 }
 
 // base returns the URL that tracks are relative to. Most players append a track
