@@ -9,21 +9,22 @@ import (
 	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
 )
 
-// IsMulticast reports whether a source's URL names a multicast group.
+// IsMulticast reports whether a source's URL names a multicast group, or a local
+// port that an encoder sends to.
 func IsMulticast(url string) bool { return multicast.IsURL(url) }
 
 // A Source is a channel at an origin or another proxy. No error names more of
 // its URL than the host, so that passwords and tokens stay out of logs.
 type Source struct {
-	// URL is rtsp:// or rtsps://, with credentials for Basic or Digest if needed,
-	// or a multicast group of MPEG-TS: rtp:// or udp://[SENDER@]GROUP:PORT.
+	// URL is rtsp://, rtsps:// or satip://, with credentials for Basic or Digest if
+	// needed, or a multicast group of MPEG-TS: rtp:// or udp://[SENDER@]GROUP:PORT.
 	URL string
 	// Address, if set, is dialled in place of the URL's host.
 	Address string
 	// Interface names the network interface on which a group is joined.
 	Interface string
-	// Transport is "tcp" or "udp". Empty means TCP, which loses nothing, and UDP
-	// if the source refuses that.
+	// Transport is "tcp", "udp" or "multicast". Empty means TCP, which loses nothing,
+	// and the others if the source refuses that.
 	Transport string
 	// Via names the tsproxy nodes on the way here, this one last.
 	Via []string

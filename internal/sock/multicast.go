@@ -1,6 +1,7 @@
 package sock
 
 import (
+	"errors"
 	"net"
 	"net/netip"
 
@@ -9,9 +10,9 @@ import (
 )
 
 // Join returns a socket that gets one multicast group only, even if others
-// share its port. Given a sender, the join is source-specific. With no
+// share its port. Given senders, the join is source-specific. With no
 // interface named, the routing table chooses.
-func Join(group netip.AddrPort, sender netip.Addr, interfaceName string) (*UDP, error) {
+func Join(group netip.AddrPort, senders []netip.Addr, interfaceName string) (*UDP, error) {
 	var link *net.Interface
 	if interfaceName != "" {
 		var err error
@@ -30,10 +31,12 @@ func Join(group netip.AddrPort, sender netip.Addr, interfaceName string) (*UDP, 
 	if group.Addr().Is6() {
 		member = ipv6.NewPacketConn(conn)
 	}
-	if address := (&net.UDPAddr{IP: group.Addr().AsSlice()}); sender.IsValid() {
-		err = member.JoinSourceSpecificGroup(link, address, &net.UDPAddr{IP: sender.AsSlice()})
-	} else {
+	address := &net.UDPAddr{IP: group.Addr().AsSlice()}
+	if len(senders) == 0 {
 		err = member.JoinGroup(link, address)
+	}
+	for _, sender := range senders {
+		err = errors.Join(err, member.JoinSourceSpecificGroup(link, address, &net.UDPAddr{IP: sender.AsSlice()}))
 	}
 	if err != nil {
 		conn.Close()

@@ -5,16 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"github.com/pion/rtcp"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tsproxy/tsproxy/internal/ntp"
 	"github.com/tsproxy/tsproxy/internal/sock"
-
-	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
 // A Sink takes what a feed receives. Its calls take turns.
@@ -29,13 +24,45 @@ type Sink interface {
 	Expire(now time.Time) (next time.Time, err error)
 }
 
-// Reliable reports whether a track comes over TCP, which neither reorders nor repeats.
-func (f *Feed) Reliable(track int) bool { return f.inlets[track].sockets[0] == nil }
-
 // Receive delivers the feed until it fails or ctx ends, and then closes it. It
-// does not notice a source that falls silent.
+// returns ErrEnded if the source says that the stream is over, but does not notice
+// one that falls silent.
 func (f *Feed) Receive(ctx context.Context, sink Sink) error {
+	defer f.Close()
 	f.sink = sink
+	err := f.deliverEarly()
+	if err == nil {
+		err = f.receive(ctx)
+	}
+	if !f.heard {
+		f.source.Habits.forget(deliversBy(f.inlets[0].medium))
+	}
+	if location := redirection(err); location != "" {
+		if to, err := f.connection.resolve(location); err == nil {
+			f.source.Habits.move(f.source.URL, to)
+		}
+	}
+	return err
+}
+
+// deliverEarly delivers what came while the feed was being opened.
+func (f *Feed) deliverEarly() error {
+	if f.connection == nil {
+		return nil
+	}
+	for _, early := range f.connection.early {
+		if err := f.route(early); err != nil {
+			return err
+		}
+	}
+	f.connection.early = nil
+	if isHangUp(f.failure) {
+		return nil // the reader meets it again
+	}
+	return f.failure
+}
+
+func (f *Feed) receive(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	var reading sync.WaitGroup
 	for _, in := range f.inlets {
@@ -50,104 +77,77 @@ func (f *Feed) Receive(ctx context.Context, sink Sink) error {
 			}
 		}
 	}
-	var plain atomic.Bool // the source has refused GET_PARAMETER
-	var keepAlive <-chan time.Time
-	if f.client != nil {
-		group.Go(func() error { return f.readConnection(&plain) })
-		keepAlive = time.Tick(f.client.timeout / 3)
+	if f.connection != nil {
+		k := newKeeper(f)
+		group.Go(func() error { return f.readConnection(ctx, k) })
+		k.run(ctx)
 	}
-	for ctx.Err() == nil {
-		select {
-		case <-keepAlive:
-			f.probe()
-			method := "GET_PARAMETER"
-			if plain.Load() {
-				method = "OPTIONS"
-			}
-			_ = f.client.send(method, f.control) // the reader sees a failure
-		case <-ctx.Done():
-		}
-	}
-	reading.Wait() // for what the source sent before it hung up
+	<-ctx.Done()
+	reading.Wait() // for what the source sent before it ended
 	f.Close()
 	_ = group.Wait()
 	return context.Cause(ctx)
 }
 
-// Gather lets packets wait for up to every, but 20 ms at least, so that they are
-// read together. Until then each is read as it arrives. It may be called again at
-// any time, and a shorter interval delivers what waits at once.
-func (f *Feed) Gather(every time.Duration) {
-	every = max(every.Truncate(sock.Beat), sock.Beat)
-	switch socket := f.inlets[0].sockets[0]; {
-	case socket == nil && (f.Start.IsZero() || f.bare.Load()): // arrival is all that times it, and TCP does not tell that
-		f.client.input.Gather(sock.Beat)
-	case socket == nil:
-		f.client.input.Gather(every)
-	case len(f.inlets) == 1: // tracks on several sockets would lose their order
-		socket.Gather(every)
-	}
-}
-
-func (f *Feed) readConnection(plain *atomic.Bool) error {
-	for _, early := range f.client.early {
-		if err := f.route(early); err != nil {
-			return err
-		}
-	}
-	f.client.early = nil
+func (f *Feed) readConnection(ctx context.Context, k *keeper) error {
+	c := f.connection
 	for {
-		frame, reply, err := f.client.next()
+		frame, reply, err := c.next()
 		switch {
-		case err != nil:
-			return fmt.Errorf("the source's connection ended: %w", err)
-		case reply == nil:
-			if err := f.route(frame); err != nil {
-				return err
+		case err == nil && reply == nil:
+			err = f.route(frame)
+		case err == nil:
+			err = k.answered(reply)
+		case isHangUp(err):
+			if err = k.reconnect(ctx, err); err != nil {
+				err = fmt.Errorf("the source's connection ended: %w", err)
 			}
-		case reply.Status == wire.StatusNoSession:
-			return errors.New("the source has forgotten the session")
-		case reply.Status == wire.StatusUnauthorized:
-			f.client.accept(reply)
-		case reply.Status != wire.StatusOK:
-			plain.Store(true)
-		}
-	}
-}
-
-func (f *Feed) route(frame frame) error {
-	for _, in := range f.inlets {
-		switch {
-		case in.sockets[0] != nil:
-		case frame.channel == in.channels[0]:
-			return f.media(in, frame.data, frame.arrival)
-		case frame.channel == in.channels[1]:
-			f.reports(in, frame.data)
-		}
-	}
-	return nil
-}
-
-func (f *Feed) readSocket(in *inlet, which int) error {
-	deliver := func(d sock.Datagram) error {
-		switch ip := d.From.Addr(); {
-		case in.server.IsValid() && ip != in.server && ip != in.source:
-		case which == 0:
-			return f.media(in, d.Data, d.Arrival)
-		default:
-			f.reports(in, d.Data)
-		}
-		return nil
-	}
-	for deadline := (time.Time{}); ; {
-		err := in.sockets[which].Receive(deadline, deliver)
-		if which == 0 && err == nil {
-			deadline, err = f.expire()
+		case isGarbled(err):
+			f.source.notice("it sends messages that cannot be read, which are skipped")
+			err = nil
 		}
 		if err != nil {
 			return err
 		}
 	}
+}
+
+func (f *Feed) route(frame frame) error {
+	in := f.inletOf(frame.channel)
+	if in == nil {
+		f.source.notice("it sends frames on a channel that was not set up, which are skipped")
+		return nil
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.deliver(in, frame.channel != in.channels[0], frame.data, frame.arrival)
+}
+
+func (f *Feed) readSocket(in *inlet, which int) error {
+	// The rest of a batch is still delivered after a BYE, which may have overtaken it.
+	var ended error
+	deliver := func(d sock.Datagram) error {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		if !f.admits(in, d) {
+			return nil
+		}
+		err := f.deliver(in, which == 1, d.Data, d.Arrival)
+		if errors.Is(err, ErrEnded) {
+			ended, err = err, nil
+		}
+		return err
+	}
+	for ended == nil {
+		deadline, err := f.expire()
+		if err == nil {
+			err = in.sockets[which].Receive(deadline, deliver)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return ended
 }
 
 func (f *Feed) expire() (time.Time, error) {
@@ -156,23 +156,26 @@ func (f *Feed) expire() (time.Time, error) {
 	return f.sink.Expire(time.Now())
 }
 
-func (f *Feed) media(in *inlet, data []byte, arrival time.Time) error {
-	const rtpVersion = 2
-	if len(data) > 0 && data[0]>>6 != rtpVersion {
+// deliver needs the lock. It tells RTCP from media by its content, since sources
+// send either where the other belongs.
+func (f *Feed) deliver(in *inlet, meantForRTCP bool, data []byte, arrival time.Time) error {
+	f.heard = true
+	isRTP := len(data) >= rtpHeader && hasRTPVersion(data)
+	switch {
+	case len(data) == 0:
+		return nil
+	case beginsRTCP(data) && (meantForRTCP || isWholeRTCP(data)):
+		return f.readRTCP(in, data, arrival)
+	case meantForRTCP && !isRTP:
+		f.source.notice("it sends something other than RTCP where that belongs, which is skipped")
+		return nil
+	case !isRTP:
 		f.bare.Store(true)
+	case f.connection != nil:
+		in.reception.count(data, arrival)
 	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	if !in.left.IsZero() && arrival.Sub(in.left) > time.Second { // any sooner, and the BYE has overtaken it
+		in.left = time.Time{}
+	}
 	return f.sink.Media(in.track, data, arrival)
-}
-
-// reports takes the sender report that opens a compound RTCP packet.
-func (f *Feed) reports(in *inlet, data []byte) {
-	var report rtcp.SenderReport
-	if report.Unmarshal(data) != nil {
-		return
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.sink.Report(in.track, ntp.Time(report.NTPTime), report.RTPTime)
 }

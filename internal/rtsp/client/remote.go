@@ -8,25 +8,27 @@ import (
 )
 
 // A Remote is a session at another node. It ends with its connection.
-type Remote struct{ client *client }
+type Remote struct{ connection *connection }
 
 // Remote opens a session to steer. ctx bounds the opening only.
 func (s Source) Remote(ctx context.Context) (*Remote, error) {
-	c, err := s.follow(ctx, func(c *client) error {
-		_, err := c.do("SETUP", wire.ControlURL(c.url, "trackID=0"), "Transport", "RTP/AVP/TCP")
+	s.Peer = true
+	c, err := s.withHabits().follow(ctx, func(c *connection) error {
+		_, err := c.exchange(ctx, request{method: "SETUP", url: wire.ControlURL(c.url, "trackID=0"), headers: [][2]string{{"Transport", "RTP/AVP/TCP"}}})
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
+	c.pinned = true
+	c.reader.expect([2]uint8{0, 1})
 	return &Remote{c}, nil
 }
 
 // Call passes a message to the session's Controller, and returns its answer.
 func (r *Remote) Call(call []byte, timeout time.Duration) ([]byte, error) {
-	c := r.client
-	_ = c.conn.SetReadDeadline(time.Now().Add(timeout))
-	reply, err := c.exchange("SET_PARAMETER", c.url, func(d *wire.Draft) { d.WithBody(wire.ControlType, call) })
+	c := r.connection
+	reply, err := c.exchange(context.Background(), request{method: "SET_PARAMETER", url: c.url, control: append([]byte{}, call...), patience: max(timeout, 1)})
 	if err != nil {
 		return nil, err
 	}
@@ -34,4 +36,4 @@ func (r *Remote) Call(call []byte, timeout time.Duration) ([]byte, error) {
 }
 
 // Close ends the session.
-func (r *Remote) Close() { r.client.close() }
+func (r *Remote) Close() { r.connection.close() }

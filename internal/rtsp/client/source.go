@@ -7,161 +7,137 @@ import (
 	"fmt"
 	"net/textproto"
 	"net/url"
-	"strconv"
-	"strings"
 	"time"
 
-	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
-
 	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
 // maxRedirects is how many redirects in a row are followed.
 const maxRedirects = 5
 
-// A Source is a channel at an origin or another proxy. No error names more of
-// its URL than the host, so that passwords and tokens stay out of logs.
+// A Source is a channel at an origin or another proxy.
 type Source struct {
-	// URL is rtsp:// or rtsps://, with credentials for Basic or Digest if needed,
-	// or a multicast group of MPEG-TS: rtp:// or udp://[SENDER@]GROUP:PORT.
+	// URL is rtsp://, rtsps:// or satip://, with credentials for Basic or Digest if
+	// needed, or a multicast group of MPEG-TS: rtp:// or udp://[SENDER@]GROUP:PORT.
 	URL string
 	// Address, if set, is dialled in place of the URL's host.
 	Address string
 	// Interface names the network interface on which a group is joined.
 	Interface string
-	// Transport is "tcp" or "udp". Empty means TCP, which loses nothing, and UDP
-	// if the source refuses that.
+	// Transport is "tcp", "udp" or "multicast". Empty means TCP, which loses nothing,
+	// and the others if the source refuses that.
 	Transport string
 	// Via names the tsproxy nodes on the way here, this one last.
 	Via []string
 	// Header is added to every request.
 	Header textproto.MIMEHeader
+	// Peer says that the source is a tsproxy node. It is asked nothing that can be
+	// done without, and nothing twice, since a viewer is waiting.
+	Peer bool
+	// Notice, if set, is told in a sentence of each kind of thing that is skipped
+	// or worked around, once. Any goroutine may call it. It never gets a secret.
+	Notice func(text string)
+	// Habits, if set, carries what is learnt about the source from one call to the
+	// next, and which notices have been given. Each channel should have its own.
+	Habits *Habits
 }
 
 // Check reports what is wrong with the source's URL, without quoting it.
 func (s Source) Check() error {
 	if multicast.IsURL(s.URL) {
-		_, _, err := multicast.ParseGroup(s.URL)
+		_, err := multicast.Parse(s.URL)
 		return err
 	}
-	u, err := url.Parse(s.URL)
+	_, err := parseURL(s.URL)
+	return err
+}
+
+func parseURL(text string) (*url.URL, error) {
+	u, err := url.Parse(text)
 	switch {
-	case s.URL == "":
-		return errors.New("it is missing; add a URL such as rtsp://origin.example/one")
+	case text == "":
+		return nil, errors.New("it is missing; add a URL such as rtsp://origin.example/one")
 	case err != nil:
-		return errors.New("it is not a URL; write special characters in a password as %XX")
-	case u.Scheme != "rtsp" && u.Scheme != "rtsps" || u.Hostname() == "":
-		return errors.New("it is not a URL that can be played; write it like rtsp://origin.example/one or rtp://239.1.1.1:5000")
+		return nil, errors.New("it is not a URL; write special characters in a password as %XX")
+	case defaultPorts[u.Scheme] == "" || u.Hostname() == "":
+		return nil, errors.New("it is not a URL that can be played; write it like rtsp://origin.example/one or rtp://239.1.1.1:5000")
 	}
-	return nil
+	return u, nil
 }
 
 // Describe asks what the channel's tracks are, and starts no session.
-func (s Source) Describe(ctx context.Context) (d wire.Description, err error) {
+func (s Source) Describe(ctx context.Context) (wire.Description, error) {
 	if multicast.IsURL(s.URL) {
-		return wire.ParseDescription([]byte(multicastSDP))
+		return transportStream().Description, nil
 	}
-	c, err := s.follow(ctx, func(c *client) error {
-		d, _, err = c.describe()
+	var l layout
+	c, err := s.withHabits().follow(ctx, func(c *connection) (err error) {
+		l, err = c.describe(ctx)
 		return err
 	})
-	if err == nil {
-		c.close()
+	if err != nil {
+		return wire.Description{}, err
 	}
-	return d, err
+	c.close()
+	return l.Description, nil
 }
 
 // Play starts a feed: live if from is zero, and otherwise with Range: clock=.
 // Exact asks for the very packet at from, not the key frame before it, which a
-// source is free to ignore. ctx bounds the requests only.
-func (s Source) Play(ctx context.Context, from time.Time, exact bool) (feed *Feed, err error) {
+// source is free to ignore. ctx bounds the opening only.
+func (s Source) Play(ctx context.Context, from time.Time, exact bool) (*Feed, error) {
+	s = s.withHabits()
 	if multicast.IsURL(s.URL) {
 		return s.join()
 	}
-	_, err = s.follow(ctx, func(c *client) error {
-		feed = &Feed{client: c}
-		if err := feed.start(from, exact); err != nil {
-			feed.Close()
-			return err
-		}
-		return nil
-	})
+	p := &plan{from: from, exact: exact, ways: s.ways()}
+	feed, err := s.open(ctx, p)
 	if err != nil {
 		return nil, err
 	}
-	return feed, nil
+	return s.prove(ctx, feed, p), nil
 }
 
 // follow runs attempt on a new connection, and again wherever it is redirected.
-func (s Source) follow(ctx context.Context, attempt func(*client) error) (*client, error) {
-	u, err := url.Parse(s.URL)
+func (s Source) follow(ctx context.Context, attempt func(*connection) error) (*connection, error) {
+	u, err := parseURL(s.URL)
 	if err != nil {
-		return nil, errors.New("the source's URL does not parse")
+		return nil, fmt.Errorf("the source's URL: %w", err)
+	}
+	address := s.Address
+	if moved := s.Habits.destination(s.URL); moved != nil {
+		u, address = moved, ""
 	}
 	for redirects := 0; ; redirects++ {
-		c, err := dial(ctx, s, u)
-		if err != nil {
-			return nil, fmt.Errorf("source %s: %w", u.Host, cmp.Or(context.Cause(ctx), err))
-		}
-		stop := context.AfterFunc(ctx, func() { c.conn.Close() })
-		err = attempt(c)
-		if stop(); err == nil {
+		c := newConnection(s, u, address)
+		stop := context.AfterFunc(ctx, c.close)
+		err := attempt(c)
+		if intact := stop(); intact && err == nil {
 			return c, nil
 		}
 		c.close()
 
-		var moved *wire.Error
-		if !errors.As(err, &moved) || moved.Status/100 != 3 || moved.Location == "" {
-			return nil, fmt.Errorf("source %s: %w", u.Host, cmp.Or(context.Cause(ctx), err))
-		}
-		next, err := u.Parse(moved.Location)
+		location := redirection(err)
 		switch {
+		case location == "":
+			return nil, fmt.Errorf("source %s: %w", u.Host, c.blame(ctx, err))
 		case redirects == maxRedirects:
-			return nil, fmt.Errorf("source %s: more than %d redirects", u.Host, maxRedirects)
-		case err != nil, next.Scheme != "rtsps" && next.Scheme != u.Scheme:
-			return nil, fmt.Errorf("source %s: redirected to something other than %s://", u.Host, u.Scheme)
+			return nil, fmt.Errorf("source %s: %w", u.Host, unusable("more than %d redirects", maxRedirects))
 		}
-		next.User = cmp.Or(next.User, u.User)
-		u, s.Address = next, ""
+		if u, err = c.resolve(location); err != nil {
+			return nil, fmt.Errorf("source %s: %w", c.location.Host, err)
+		}
+		address = ""
 	}
 }
 
-// describe returns the description, and the URL that control URLs are relative to.
-func (c *client) describe() (wire.Description, string, error) {
-	reply, err := c.do("DESCRIBE", c.url, "Accept", "application/sdp")
-	if err != nil {
-		return wire.Description{}, "", err
+// resolve returns where a redirect leads. Credentials go along, but TLS is not given up.
+func (c *connection) resolve(location string) (*url.URL, error) {
+	next, err := c.location.Parse(location)
+	if err != nil || defaultPorts[next.Scheme] == "" || next.Hostname() == "" || c.location.Scheme == "rtsps" && next.Scheme != "rtsps" {
+		return nil, unusable("a redirect to something other than %s://", c.location.Scheme)
 	}
-	d, err := wire.ParseDescription(reply.Body)
-	return d, wire.ContentBase(c.url, reply), err
-}
-
-// parseRTPInfo returns the rtptime of each track that has one. It goes by the
-// end of each URL, which servers rewrite freely, or else by the order.
-func parseRTPInfo(header string, tracks []wire.Track) map[int]uint32 {
-	times := map[int]uint32{}
-	entries := strings.Split(header, "url=")
-	if len(entries) > 1 {
-		entries = entries[1:]
-	}
-	for order, entry := range entries {
-		entry = strings.TrimRight(entry, ", ")
-		address, _, _ := strings.Cut(entry, ";")
-		track := -1
-		if len(entries) == len(tracks) {
-			track = order
-		}
-		for i, t := range tracks {
-			if tail := wire.TrackControl(t)[strings.LastIndex(wire.TrackControl(t), "/")+1:]; tail != "" && strings.HasSuffix("/"+address, "/"+tail) {
-				track = i
-			}
-		}
-		for key, value := range wire.Parameters(entry) {
-			// Some servers print it as a signed number.
-			if n, err := strconv.ParseInt(value, 10, 64); key == "rtptime" && err == nil && track >= 0 {
-				times[track] = uint32(n)
-			}
-		}
-	}
-	return times
+	next.User = cmp.Or(next.User, c.location.User)
+	return next, nil
 }

@@ -1,34 +1,62 @@
 package multicast
 
 import (
-	"cmp"
-	"errors"
+	"fmt"
+	"net"
 	"net/netip"
-	"net/url"
-	"strings"
+	"slices"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
-// ParseGroup reads rtp://[SENDER]@GROUP:PORT as VLC writes it, or with
-// ?sources=SENDER as FFmpeg does.
-func ParseGroup(text string) (group netip.AddrPort, sender netip.Addr, err error) {
-	_, rest, _ := strings.Cut(text, "://")
-	rest, query, _ := strings.Cut(rest, "?")
-	from, address, found := strings.Cut(strings.TrimSuffix(rest, "/"), "@")
-	if !found {
-		from, address = "", from
-	}
-	values, _ := url.ParseQuery(query)
-	group, err = netip.ParseAddrPort(address)
-	if from = cmp.Or(from, values.Get("sources")); err == nil && from != "" {
-		sender, err = netip.ParseAddr(strings.Trim(from, "[]"))
-	}
-	if err != nil || !group.Addr().IsMulticast() || group.Port() == 0 {
-		err = errors.New("it is not a multicast group and port; write it like rtp://239.1.1.1:5000 or rtp://10.0.0.1@232.1.1.1:5000")
-	}
-	return group, sender, err
+// A Group is where datagrams come without being asked for: a multicast group or,
+// for an encoder that sends to this machine, a local address.
+type Group struct {
+	Address netip.AddrPort
+	Senders []netip.Addr // if any, the only ones that are heard
+	Blocked []netip.Addr
+	// Local is an address of the interface to join on, unless one is named.
+	Local netip.Addr
+	// Ignored names the URL's options that have no effect.
+	Ignored []string
 }
 
-// IsURL reports whether a source's URL names a multicast group.
-func IsURL(url string) bool {
-	return strings.HasPrefix(url, "rtp://") || strings.HasPrefix(url, "udp://")
+// Hears reports whether a sender's datagrams belong to the group.
+func (g Group) Hears(sender netip.Addr) bool {
+	return (len(g.Senders) == 0 || slices.Contains(g.Senders, sender.WithZone(""))) && !slices.Contains(g.Blocked, sender.WithZone(""))
+}
+
+// Join returns a socket that gets the group. With no interface named, by either
+// link or Local, the routing table chooses.
+func (g Group) Join(link string) (socket *sock.UDP, err error) {
+	if link == "" && g.Local.IsValid() {
+		if link, err = interfaceWith(g.Local); err != nil {
+			return nil, err
+		}
+	}
+	if g.Address.Addr().IsMulticast() {
+		socket, err = sock.Join(g.Address, g.Senders, link)
+	} else {
+		socket, err = sock.Listen(g.Address.Addr(), int(g.Address.Port()))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("joining %s: %w", g.Address, err)
+	}
+	return socket, nil
+}
+
+func interfaceWith(ip netip.Addr) (string, error) {
+	links, err := net.Interfaces()
+	if err != nil {
+		return "", fmt.Errorf("looking for the interface with %s: %w", ip, err)
+	}
+	for _, link := range links {
+		addresses, _ := link.Addrs() // one that cannot be asked does not have it
+		for _, address := range addresses {
+			if prefix, err := netip.ParsePrefix(address.String()); err == nil && prefix.Addr() == ip {
+				return link.Name, nil
+			}
+		}
+	}
+	return "", fmt.Errorf("no interface has the localaddr %s", ip)
 }

@@ -66,7 +66,8 @@ func (s *stage) Describe(_ context.Context, r *Request) (wire.Description, error
 	case "missing":
 		return wire.Description{}, &wire.Error{Status: wire.StatusNotFound}
 	}
-	return wire.ParseDescription([]byte(sdp))
+	parsed, err := wire.ParseSDP([]byte(sdp))
+	return parsed.Description, err
 }
 
 func (s *stage) Open(ctx context.Context, r *Request) (Session, wire.Description, error) {

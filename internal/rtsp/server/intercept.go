@@ -80,6 +80,7 @@ func (d *diversion) pass(m *wire.Message) error {
 type grant struct {
 	target      target
 	description wire.Description
+	media       []wire.Media
 	controls    []string // each track's URL
 }
 
@@ -96,14 +97,18 @@ func (d *diversion) newGrant(described relay.Described) *grant {
 	if err != nil || reply.Status != wire.StatusOK || request.Has("Require") {
 		return nil
 	}
-	description, err := wire.ParseDescription(reply.Body)
-	if err != nil || description.Length > 0 && t.from.Anchor == Here {
+	sdp, err := wire.ParseSDP(reply.Body)
+	if err != nil || sdp.Length > 0 && t.from.Anchor == Here {
 		return nil
 	}
-	g := &grant{target: t, description: description}
+	if sdp.Partial { // the viewer has the origin's SDP, and may set up any of it
+		d.server.options.Logger.Info("leaving a viewer to the origin, which describes tracks that are not carried", "channel", t.channel)
+		return nil
+	}
+	g := &grant{target: t, description: sdp.Description, media: sdp.Media}
 	base := wire.ContentBase(t.url, reply)
-	for _, track := range description.Tracks {
-		g.controls = append(g.controls, wire.ControlURL(base, wire.TrackControl(track)))
+	for _, media := range sdp.Media {
+		g.controls = append(g.controls, wire.ControlURL(base, media.Control))
 	}
 	return g
 }
@@ -129,8 +134,8 @@ func (g *grant) track(url string) int {
 		return 0
 	}
 	path, query, _ := strings.Cut(strings.TrimSuffix(url, "/"), "?")
-	return slices.IndexFunc(g.description.Tracks, func(track wire.Track) bool {
-		tail := "/" + wire.TrackControl(track)
+	return slices.IndexFunc(g.media, func(media wire.Media) bool {
+		tail := "/" + media.Control
 		return err == nil && (strings.HasSuffix(query, tail) && t.channel == g.target.channel || strings.HasSuffix(path, "/"+g.target.channel+tail))
 	})
 }

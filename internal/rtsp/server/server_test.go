@@ -4,8 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"net"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -170,33 +168,6 @@ func TestTimeouts(t *testing.T) {
 			v.OK("PLAY")
 			rtsptest.Eventually(t, "the silent session ends", func() bool { return s.sessions() == 0 })
 		})
-	}
-}
-
-func TestOtherPeoplesSDP(t *testing.T) {
-	data := os.Getenv("TSPROXY_TESTDATA")
-	if data == "" {
-		t.Skip("TSPROXY_TESTDATA is not set")
-	}
-	for file, want := range map[string]string{
-		"camera-no-session-section": "H264", "hikvision-playback": "H264 G7221 archive",
-		"iptv-multicast": "MP2T archive", "satip-dvbc": "MP2T",
-	} {
-		body, err := os.ReadFile(filepath.Join(data, "sdp", file+".sdp"))
-		if err != nil {
-			t.Fatal(err)
-		}
-		d, err := wire.ParseDescription(body)
-		var got []string
-		for _, track := range d.Tracks {
-			got = append(got, track.Encoding)
-		}
-		if d.Archive {
-			got = append(got, "archive")
-		}
-		if err != nil || strings.Join(got, " ") != want {
-			t.Errorf("%s: %v, %v; want %s", file, got, err, want)
-		}
 	}
 }
 

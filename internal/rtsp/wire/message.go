@@ -39,9 +39,12 @@ func (m *Message) Has(key string) bool { return len(m.Header.Values(key)) > 0 }
 
 // ReadMessage returns an *Error if what it read is no RTSP. The message then
 // holds as much as could be understood.
-func ReadMessage(r *bufio.Reader) (*Message, error) {
+func ReadMessage(r *bufio.Reader) (*Message, error) { return ReadParts(r, r) }
+
+// ReadParts is ReadMessage for a head that has been put together elsewhere.
+func ReadParts(head, body *bufio.Reader) (*Message, error) {
 	m := &Message{Header: textproto.MIMEHeader{}}
-	first, err := m.readLine(r)
+	first, err := m.readLine(head)
 	if err != nil {
 		return m, err
 	}
@@ -50,10 +53,10 @@ func ReadMessage(r *bufio.Reader) (*Message, error) {
 	if !isReply && len(fields) != 3 || strings.ContainsFunc(first, unprintable) {
 		return m, Refusal(StatusBadRequest, "the first line is not METHOD URL RTSP/1.0")
 	}
-	if err := m.readHeader(r); err != nil {
+	if err := m.readHeader(head); err != nil {
 		return m, err
 	}
-	if err := m.readBody(r); err != nil {
+	if err := m.readBody(body); err != nil {
 		return m, err
 	}
 	if isReply {
@@ -75,13 +78,22 @@ func ReadMessage(r *bufio.Reader) (*Message, error) {
 func unprintable(r rune) bool { return unicode.IsControl(r) && r != '\t' }
 
 func (m *Message) readHeader(r *bufio.Reader) error {
+	var last *string
 	for {
 		line, err := m.readLine(r)
 		if err != nil || line == "" {
 			return err
 		}
+		// Some devices indent whole headers, so only an unfinished list is continued.
+		if indented := line[0] == ' ' || line[0] == '\t'; indented && last != nil && strings.TrimRight(*last, ",;") != *last {
+			*last += " " + strings.TrimSpace(line)
+			continue
+		}
 		key, value, _ := strings.Cut(line, ":")
-		m.Header.Add(strings.TrimSpace(key), strings.TrimSpace(value))
+		key = strings.TrimSpace(key)
+		m.Header.Add(key, strings.TrimSpace(value))
+		values := m.Header.Values(key)
+		last = &values[len(values)-1]
 	}
 }
 

@@ -32,6 +32,10 @@ type Offer struct {
 	Usable                              bool
 	ClientPorts, ServerPorts, ChannelOf []int // none, one or two each
 	Source                              netip.Addr
+
+	Multicast  bool
+	Group      netip.Addr // of a multicast one, if it says
+	GroupPorts []int
 }
 
 // ParseOffers reads a Transport header. It returns at least one offer.
@@ -44,7 +48,9 @@ func ParseOffers(header string) (offers []Offer) {
 		for key, value := range Parameters(rest) {
 			switch key {
 			case "multicast":
-				o.Usable = false
+				o.Usable, o.Multicast = false, true
+			case "port":
+				o.GroupPorts = parsePair(value, 1, 0xffff)
 			case "mode":
 				o.Usable = o.Usable && strings.EqualFold(value, "play")
 			case "client_port":
@@ -58,7 +64,10 @@ func ParseOffers(header string) (offers []Offer) {
 				o.Source, _ = netip.ParseAddr(value)
 			case "destination":
 				if ap, err := netip.ParseAddrPort(value); err == nil && ap.Port() != 0 {
-					fallbackPort = []int{int(ap.Port())}
+					fallbackPort, value = []int{int(ap.Port())}, ap.Addr().String()
+				}
+				if ip, _ := netip.ParseAddr(value); ip.IsMulticast() {
+					o.Group = ip
 				}
 			}
 		}
@@ -72,7 +81,7 @@ func ParseOffers(header string) (offers []Offer) {
 
 // parsePair reads "N" or "N-M", or returns nil.
 func parsePair(text string, least, most int) (numbers []int) {
-	for _, part := range strings.SplitN(text, "-", 2) {
+	for _, part := range strings.SplitN(strings.TrimSuffix(text, "-"), "-", 2) {
 		n, err := strconv.Atoi(strings.TrimSpace(part))
 		if err != nil || n < least || n > most {
 			return nil

@@ -61,15 +61,31 @@ func ParseRange(header string) (from, to Point, err error) {
 	return from, to, nil
 }
 
-// ClockStart returns the start of a source's range, or zero unless that is a
-// plausible clock time.
-func ClockStart(header string) time.Time {
-	span, _, _ := strings.Cut(header, "-")
-	start, _, err := ParseRange(span)
-	if err != nil || start.Kind != PointClock || start.Time.Unix() < UnixFrom {
-		return time.Time{}
+// A Span is the range that a source gives, in SDP or in its reply to PLAY. What it
+// leaves out or garbles is zero.
+type Span struct {
+	Start, End time.Time     // of a clock range
+	From, To   time.Duration // of an npt range
+}
+
+// ParseSpan reads each end of a source's range by itself, since one is often nonsense.
+func ParseSpan(header string) (s Span) {
+	spec, _, _ := strings.Cut(header, ";")
+	unit, ends, _ := strings.Cut(spec, "=")
+	first, last, _ := strings.Cut(ends, "-")
+	read := func(text string) (time.Time, time.Duration) {
+		p, _, err := ParseRange(unit + "=" + text)
+		switch {
+		case err == nil && p.Kind == PointRelative:
+			return time.Time{}, p.Offset
+		case err == nil && p.Kind == PointClock && p.Time.Unix() >= UnixFrom:
+			return p.Time, 0
+		}
+		return time.Time{}, 0
 	}
-	return start.Time
+	s.Start, s.From = read(first)
+	s.End, s.To = read(last)
+	return s
 }
 
 var nptPattern = regexp.MustCompile(`^(?:(\d+):([0-5]?\d):)?(\d+(?:\.\d*)?|\.\d+)$`)
