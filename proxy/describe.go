@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/rtsp/client"
 	"github.com/tsproxy/tsproxy/rtsp"
 )
 
@@ -109,6 +110,7 @@ func (ch *channel) adopt(d rtsp.Description, live bool) error {
 // refusal is passed on.
 func gatewayError(err error, inViewersName bool) error {
 	var refused *rtsp.Error
+	var unusable *client.UnusableError
 	switch {
 	case errors.As(err, &refused) && refused.Method == "":
 		return refused // our own
@@ -118,8 +120,12 @@ func gatewayError(err error, inViewersName bool) error {
 		return &rtsp.Error{Status: refused.Status, Reason: "so says the origin", Challenges: refused.Challenges}
 	case refused != nil:
 		return &rtsp.Error{Status: http.StatusBadGateway, Reason: "at the channel's source, " + refused.Error()}
+	case errors.As(err, &unusable):
+		return &rtsp.Error{Status: http.StatusBadGateway, Reason: "the channel's source answered with something unusable: " + unusable.Reason}
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, errSilent):
 		return &rtsp.Error{Status: http.StatusGatewayTimeout, Reason: "the channel's source does not answer"}
+	case errors.Is(err, client.ErrUnreachable):
+		return &rtsp.Error{Status: http.StatusBadGateway, Reason: "the channel's source cannot be reached"}
 	}
-	return &rtsp.Error{Status: http.StatusBadGateway, Reason: "the channel's source cannot be reached"}
+	return &rtsp.Error{Status: http.StatusBadGateway, Reason: "the channel's source gives no stream that can be played; the node's log says why"}
 }
