@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 )
 
-// chunkSize is the unit of allocation and eviction: 48 full MPEG-TS payloads,
+// ChunkSize is the unit of allocation and eviction: 48 full MPEG-TS payloads,
 // about 0.2 s of standard-definition TV.
-const chunkSize = 64 << 10
+const ChunkSize = 64 << 10
 
 // A chunk is a run of records. Its channel's lock guards all but refs.
 type chunk struct {
@@ -42,10 +42,10 @@ type arena struct {
 }
 
 func newArena(chunks int64) (*arena, error) {
-	if chunks > math.MaxInt/chunkSize {
+	if chunks > math.MaxInt/ChunkSize {
 		return nil, errors.New("that is more than this processor can address")
 	}
-	mem, err := reserve(int(chunks) * chunkSize)
+	mem, err := reserve(int(chunks) * ChunkSize)
 	if err != nil {
 		return nil, err
 	}
@@ -63,8 +63,8 @@ func (a *arena) get() *chunk {
 		c, a.free = a.free[len(a.free)-1], a.free[:len(a.free)-1]
 	case a.touched < len(a.chunks):
 		c = &a.chunks[a.touched]
-		from := a.touched * chunkSize
-		c.arena, c.mem = a, a.mem[from:from:from+chunkSize]
+		from := a.touched * ChunkSize
+		c.arena, c.mem = a, a.mem[from:from:from+ChunkSize]
 		a.touched++
 	default:
 		return nil
@@ -84,7 +84,7 @@ func (a *arena) put(c *chunk) {
 func (a *arena) used() int64 {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return int64(a.touched-len(a.free)) * chunkSize
+	return int64(a.touched-len(a.free)) * ChunkSize
 }
 
 func (a *arena) close() error { return unreserve(a.mem) }

@@ -27,15 +27,17 @@ type Cache struct {
 
 	mu       sync.Mutex // held for a whole eviction, so that evictions take turns
 	channels []*Channel
+	victims  victims
+	evicted  int // since the victims were ranked
 }
 
 // New reserves memory bytes of address space. Pages are touched as they fill.
 func New(memory int64) (*Cache, error) {
-	const least = 4 * chunkSize
+	const least = 4 * ChunkSize
 	if memory < least {
 		return nil, fmt.Errorf("a cache needs at least %d bytes, not %d", least, memory)
 	}
-	a, err := newArena(memory / chunkSize)
+	a, err := newArena(memory / ChunkSize)
 	if err != nil {
 		return nil, fmt.Errorf("reserving %d bytes for the cache: %w", memory, err)
 	}
@@ -55,6 +57,7 @@ func (c *Cache) remove(ch *Channel) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.channels = slices.DeleteFunc(c.channels, func(other *Channel) bool { return other == ch })
+	c.victims = nil
 }
 
 // Used returns the bytes that chunks in use take up.

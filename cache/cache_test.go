@@ -177,7 +177,7 @@ func TestSpliceByTimeWhenPayloadsDiffer(t *testing.T) {
 }
 
 func TestEvictionOrder(t *testing.T) {
-	const perChunk = chunkSize / (headerSize + 1316)
+	const perChunk = ChunkSize / (headerSize + 1316)
 	c := newCache(t, 16)
 	fill := func(refetchable bool) (*Channel, *feed) {
 		ch := c.NewChannel()

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // A Channel is the segments of one TV channel and the cursors in them.
@@ -16,6 +17,8 @@ type Channel struct {
 	cursors     map[*Cursor]struct{}
 	stranded    map[*Cursor]struct{} // those without a segment, and some that have since found one
 	refetchable bool
+
+	strandings atomic.Uint64
 }
 
 // A Segment is a view of an unbroken run of packets.
@@ -45,22 +48,40 @@ func (ch *Channel) SetRefetchable(refetchable bool) {
 	ch.refetchable = refetchable
 }
 
-// Segments returns the channel's segments in order of their tails.
-func (ch *Channel) Segments() []Segment {
+// SetNeed says how much of a segment is needed, counted back from its head. What
+// is older, and has no cursor in it, is evicted before all else. Until then the
+// whole segment is needed.
+func (ch *Channel) SetNeed(id SegmentID, need time.Duration) {
 	ch.mu.Lock()
 	defer ch.mu.Unlock()
-	views := make([]Segment, len(ch.segments))
+	if s := ch.segment(id); s != nil {
+		s.need = need
+	}
+}
+
+// Strandings counts the times that a cursor has lost its segment. It takes no lock.
+func (ch *Channel) Strandings() uint64 { return ch.strandings.Load() }
+
+// Segments returns the channel's segments in order of their tails.
+func (ch *Channel) Segments() []Segment { return ch.AppendSegments([]Segment{}) }
+
+// AppendSegments is Segments for a caller that has the memory.
+func (ch *Channel) AppendSegments(dst []Segment) []Segment {
+	ch.mu.Lock()
+	defer ch.mu.Unlock()
+	dst = slices.Grow(dst, len(ch.segments))
+	views := dst[len(dst) : len(dst)+len(ch.segments)]
 	for i, s := range ch.segments {
 		views[i] = Segment{
 			ID: s.id, Tail: s.tail(), Head: s.head(),
-			Bytes: int64(len(s.chunks)) * chunkSize, Fed: s.writer != nil,
+			Bytes: int64(len(s.chunks)) * ChunkSize, Fed: s.writer != nil,
 		}
 		if n := len(s.access); n > 0 {
 			views[i].First, views[i].Latest = s.access[0].at(), s.access[n-1].at()
 		}
 	}
-	slices.SortFunc(views, func(a, b Segment) int { return cmp.Compare(a.Tail, b.Tail) })
-	return views
+	slices.SortStableFunc(views, func(a, b Segment) int { return cmp.Compare(a.Tail, b.Tail) })
+	return dst[:len(dst)+len(views)]
 }
 
 func (ch *Channel) segment(id SegmentID) *segment {

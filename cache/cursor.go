@@ -6,7 +6,8 @@ import (
 )
 
 // A Cursor is a viewer's place in a channel. The times of the packets that it
-// yields run on smoothly across splices, even between feeds whose clocks differ.
+// yields are due times: they run on smoothly where broadcast time is corrected, and
+// across splices, even between feeds whose clocks differ.
 type Cursor struct {
 	channel *Channel
 
@@ -115,6 +116,7 @@ func (c *Cursor) strand() {
 	c.segment, c.pass = nil, [MaxTracks]int{}
 	c.moveTo(place{})
 	c.channel.stranded[c] = struct{}{}
+	c.channel.strandings.Add(1)
 }
 
 // settle moves c on to the packet that it yields next, if that is here.
@@ -156,7 +158,8 @@ func (c *Cursor) read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 	}
 	first := len(dst)
 	for c.settle() {
-		switch due := c.at.Add(c.shift.at); {
+		leap := c.place.record().leap()
+		switch due := c.at.Add(c.shift.at - leap); {
 		case c.end != 0 && c.at >= c.end:
 			return dst, Ended
 		case due >= until:
@@ -166,7 +169,8 @@ func (c *Cursor) read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 		}
 		dst = dst[:len(dst)+1]
 		p := &dst[len(dst)-1]
-		if c.place.unpack(p, &c.shift); len(c.start.lead) > 0 {
+		c.place.unpack(p, &c.shift)
+		if p.At = p.At.Add(-leap); len(c.start.lead) > 0 {
 			p.Payload, p.Marker = c.start.lead[0], false
 			c.start.lead = c.start.lead[1:]
 			continue
@@ -174,7 +178,7 @@ func (c *Cursor) read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 		hold.add(c.place.chunk)
 		p.Payload, c.start.skip = p.Payload[c.start.skip:], 0
 		c.last[p.Track] = c.place.mark()
-		c.place = c.place.after()
+		c.place, c.shift.at = c.place.after(), c.shift.at-leap
 	}
 	return dst, Starved
 }
@@ -197,15 +201,18 @@ func (c *Cursor) Peek(tracks int) []Packet {
 		return nil
 	}
 	var next []Packet
-	pass := c.pass
+	pass, shift := c.pass, c.shift
 	for p := range c.place.onward {
 		if len(next) == tracks || p.at().Sub(c.at) > 2*time.Second {
 			break
 		}
 		track := p.record().track()
-		if pass[track]--; pass[track] == -1 {
+		if pass[track]--; pass[track] < 0 {
+			shift.at -= p.record().leap()
+		}
+		if pass[track] == -1 {
 			var packet Packet
-			p.unpack(&packet, &c.shift)
+			p.unpack(&packet, &shift)
 			packet.Payload = nil
 			next = append(next, packet)
 		}
@@ -279,7 +286,8 @@ func (c *Cursor) Scan(t Instant) (Instant, bool) {
 func (c *Cursor) Close() {
 	c.channel.mu.Lock()
 	defer c.channel.mu.Unlock()
-	c.strand()
+	c.segment = nil
+	c.moveTo(place{})
 	delete(c.channel.cursors, c)
 	delete(c.channel.stranded, c)
 }

@@ -1,5 +1,7 @@
 package cache
 
+import "container/heap"
+
 // worth orders the chunks that could be evicted: the lowest goes first.
 type worth struct {
 	class  int
@@ -7,7 +9,8 @@ type worth struct {
 }
 
 const (
-	irreplaceable = 1 << iota // its source has no archive
+	needed        = 1 << iota // it lies within what SetNeed asks for
+	irreplaceable             // and its source has no archive
 	watched                   // a viewer stands in it, or would start in it
 )
 
@@ -28,46 +31,95 @@ func (c *Cache) allocate() *chunk {
 	}
 }
 
+// A victim is a channel, and the worth of its least worthy chunk when last seen.
+type victim struct {
+	channel *Channel
+	worth   worth
+}
+
+// victims is a heap. Its entries are changed in place, and never pushed or popped.
+type victims []victim
+
+func (v victims) Len() int           { return len(v) }
+func (v victims) Less(i, j int) bool { return v[i].worth.less(v[j].worth) }
+func (v victims) Swap(i, j int)      { v[i], v[j] = v[j], v[i] }
+func (victims) Push(any)             { panic("not used") }
+func (victims) Pop() any             { panic("not used") }
+
+// unevictable is the worth of a channel that has no chunk to give.
+var unevictable = worth{class: watched << 1}
+
 // evict drops the least worthy of all segments' oldest chunks.
+//
+// Asking every channel each time would make a packet's cost grow with the node. So
+// all are ranked once in a number of evictions that grows with them, and before a
+// viewer loses a chunk. A chunk that has lost its worth since may stay that much longer.
 func (c *Cache) evict() bool {
+	const channelsPerEviction = 8
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	var victim *Channel
-	var least worth
+	fresh := false
+	for {
+		stale := len(c.victims) == 0 || c.evicted > len(c.channels)/channelsPerEviction || c.victims[0].worth.class >= watched
+		if stale && !fresh {
+			c.rank()
+			fresh = true
+		}
+		if len(c.victims) == 0 || c.victims[0].worth == unevictable {
+			return false
+		}
+		evicted := c.victims[0].evict()
+		if heap.Fix(&c.victims, 0); evicted {
+			c.evicted++
+			return true
+		}
+	}
+}
+
+func (c *Cache) rank() {
+	c.victims, c.evicted = c.victims[:0], 0
 	for _, ch := range c.channels {
 		ch.mu.Lock()
-		if s, w := ch.leastWorthy(); s != nil && (victim == nil || w.less(least)) {
-			victim, least = ch, w
-		}
+		_, w := ch.leastWorthy()
 		ch.mu.Unlock()
+		c.victims = append(c.victims, victim{ch, w})
 	}
-	if victim == nil {
-		return false
+	heap.Init(&c.victims)
+}
+
+// evict drops the channel's least worthy chunk, unless that is now worth more than it was.
+func (v *victim) evict() (evicted bool) {
+	ch := v.channel
+	ch.mu.Lock()
+	defer ch.mu.Unlock()
+	s, w := ch.leastWorthy()
+	if evicted = s != nil && !v.worth.less(w); evicted {
+		ch.dropOldest(s, 1)
+		_, w = ch.leastWorthy()
 	}
-	victim.mu.Lock()
-	defer victim.mu.Unlock()
-	if s, _ := victim.leastWorthy(); s != nil {
-		victim.dropOldest(s, 1)
-	}
-	return true
+	v.worth = w
+	return evicted
 }
 
 func (ch *Channel) leastWorthy() (victim *segment, least worth) {
+	least = unevictable
 	for _, s := range ch.segments {
 		if s.writer != nil && len(s.chunks) == 1 {
 			continue
 		}
 		oldest := s.chunks[0]
 		w := worth{serial: oldest.serial}
-		if !ch.refetchable {
-			w.class |= irreplaceable
+		if s.need == 0 || len(s.chunks) == 1 || s.head().Sub(s.chunks[1].start()) < s.need {
+			if w.class = needed; !ch.refetchable {
+				w.class |= irreplaceable
+			}
 		}
 		// The next viewer of a running feed starts at its latest key frame.
-		zap := s.writer != nil && len(s.access) > 0 && s.access[len(s.access)-1].chunk == oldest
+		zap := w.class != 0 && s.writer != nil && len(s.access) > 0 && s.access[len(s.access)-1].chunk == oldest
 		if oldest.cursors > 0 || zap {
 			w.class |= watched
 		}
-		if victim == nil || w.less(least) {
+		if w.less(least) {
 			victim, least = s, w
 		}
 	}

@@ -34,7 +34,7 @@ func TestForecastNamesTheRecordsOfTheNextRead(t *testing.T) {
 }
 
 func TestPrefetchOutlivesTheCache(t *testing.T) {
-	store, err := New(16 * chunkSize)
+	store, err := New(16 * ChunkSize)
 	if err != nil {
 		t.Fatal(err)
 	}

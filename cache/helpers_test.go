@@ -40,7 +40,7 @@ type failer interface {
 
 func newCache(t testing.TB, chunks int64) *Cache {
 	t.Helper()
-	c, err := New(chunks * chunkSize)
+	c, err := New(chunks * ChunkSize)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -129,6 +129,28 @@ func (ch *Channel) voidOverlap(s *segment, pass [MaxTracks]int, floor Instant) {
 	s.access = slices.DeleteFunc(s.access, func(a access) bool { return a.record().void() })
 }
 
+// Retime moves a segment's broadcast times by d, as when the clock that they were
+// taken from has been set. Its tracks have these clock rates. Its cursors go on as
+// if nothing had happened.
+func (ch *Channel) Retime(id SegmentID, d time.Duration, clockRates []int) {
+	ch.mu.Lock()
+	defer ch.mu.Unlock()
+	s := ch.segment(id)
+	if s == nil {
+		return
+	}
+	by := shift{at: d}
+	for track, rate := range clockRates {
+		by.ticks[track] = Instant(d).Ticks(rate)
+	}
+	ch.retime(s, by)
+	for c := range ch.cursors {
+		if c.segment == s && c.end != 0 {
+			c.end = c.end.Add(d)
+		}
+	}
+}
+
 // retime moves the times of s by d. Its cursors go on as if it had not.
 func (ch *Channel) retime(s *segment, d shift) {
 	s.retime(d)

@@ -156,7 +156,7 @@ func pick[T any](t *rapid.T, from []T) T {
 func TestCacheAgainstModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		m := &model{
-			memory: rapid.Int64Range(4, 80).Draw(t, "chunks") * chunkSize,
+			memory: rapid.Int64Range(4, 80).Draw(t, "chunks") * ChunkSize,
 			tracks: rapid.IntRange(1, 2).Draw(t, "tracks"),
 		}
 		var err error
@@ -180,7 +180,7 @@ func TestCacheAgainstModel(t *testing.T) {
 // payload may change while it is held, and no reader may miss a packet unawares.
 func TestConcurrentReadsUnderEviction(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		c, err := New(rapid.Int64Range(16, 32).Draw(t, "chunks") * chunkSize)
+		c, err := New(rapid.Int64Range(16, 32).Draw(t, "chunks") * ChunkSize)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -44,22 +44,22 @@ type Packet struct {
 
 // A record is a packet in a chunk: this header, then the payload.
 //
-//	0      8           12      16     18      19     20       22     23       27
-//	| time | timestamp | print | size | track | type | repeat | void | before |
+//	0      8           12      16     18      19     20       22     23       27     31
+//	| time | timestamp | print | size | track | type | repeat | void | before | leap |
 //
 // Print, before and repeat are its name. A void record is a duplicate that a
-// merge left behind.
+// merge left behind. Leap is in microseconds; see Writer.Leap.
 type record []byte
 
 const (
-	headerSize = 27
-	maxPayload = chunkSize - headerSize
+	headerSize = 31
+	maxPayload = ChunkSize - headerSize
 	markerBit  = 0x80
 )
 
 var le = binary.LittleEndian
 
-func appendRecord(mem []byte, p Packet, m name) []byte {
+func appendRecord(mem []byte, p Packet, m name, leap int32) []byte {
 	kind := p.PayloadType
 	if p.Marker {
 		kind |= markerBit
@@ -72,6 +72,7 @@ func appendRecord(mem []byte, p Packet, m name) []byte {
 	mem = le.AppendUint16(mem, m.repeat)
 	mem = append(mem, 0)
 	mem = le.AppendUint32(mem, m.before)
+	mem = le.AppendUint32(mem, uint32(leap))
 	return append(mem, p.Payload...)
 }
 
@@ -79,6 +80,10 @@ func (r record) size() int    { return headerSize + int(le.Uint16(r[16:])) }
 func (r record) track() uint8 { return r[18] }
 func (r record) void() bool   { return r[22] != 0 }
 func (r record) makeVoid()    { r[22] = 1 }
+
+func (r record) leap() time.Duration {
+	return time.Duration(int32(le.Uint32(r[27:]))) * time.Microsecond
+}
 
 // A place is where a record is, or where the next one will be written.
 type place struct {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"sort"
+	"time"
 )
 
 // SegmentID names a segment within its Cache's lifetime. A merged segment has
@@ -14,9 +15,10 @@ type SegmentID uint64
 type segment struct {
 	id     SegmentID
 	chunks []*chunk
-	access []access // its random-access points, oldest first
-	last   marks    // the newest packet of each track
-	writer *Writer  // nil once its feed has ended
+	access []access      // its random-access points, oldest first
+	last   marks         // the newest packet of each track
+	writer *Writer       // nil once its feed has ended
+	need   time.Duration // behind its head; zero for all of it
 }
 
 // An access is a place from which a decoder can start.

@@ -3,7 +3,9 @@ package cache
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
+	"time"
 
 	"github.com/tsproxy/tsproxy/internal/prefetch"
 )
@@ -13,12 +15,13 @@ import (
 var ErrClosed = errors.New("the segment is closed")
 
 // A Writer appends one feed's packets to a new segment. One goroutine may call
-// Append and MarkAccess; any may call the rest.
+// Append, Leap and MarkAccess; any may call the rest.
 type Writer struct {
 	channel *Channel
 	id      SegmentID
 
 	names [MaxTracks]name // of the last packet of each track
+	leap  time.Duration   // not yet recorded
 
 	// Guarded by the channel's lock.
 	segment *segment // nil until the first packet
@@ -60,19 +63,25 @@ func (w *Writer) Append(p Packet) error {
 	c := w.segment.newest()
 	at := place{c, len(c.mem)}
 	p.At = max(p.At, w.segment.head().Add(-w.shift.at))
-	c.mem = appendRecord(c.mem, p, w.names[p.Track])
+	leap := min(max(w.leap/time.Microsecond, math.MinInt32), math.MaxInt32)
+	c.mem, w.leap = appendRecord(c.mem, p, w.names[p.Track], int32(leap)), w.leap-leap*time.Microsecond
 	w.segment.last[p.Track] = at.mark()
 	// The next packet's place has long left the processor's cache.
-	prefetch.Elements(c.mem[len(c.mem):min(len(c.mem)+headerSize+len(p.Payload), chunkSize)]).Start()
+	prefetch.Elements(c.mem[len(c.mem):min(len(c.mem)+headerSize+len(p.Payload), ChunkSize)]).Start()
 	return nil
 }
+
+// Leap says that d of the step in broadcast time to the next packet is a
+// correction, and no time in which media plays. A cursor takes it out of the times
+// that it yields, so viewers are paced by the media's own clock.
+func (w *Writer) Leap(d time.Duration) { w.leap += d }
 
 // makeRoom leaves size bytes free in the segment's newest chunk.
 func (w *Writer) makeRoom(size int) error {
 	if w.closed {
 		return ErrClosed
 	}
-	if w.segment != nil && len(w.segment.newest().mem)+size <= chunkSize {
+	if w.segment != nil && len(w.segment.newest().mem)+size <= ChunkSize {
 		return nil
 	}
 
@@ -98,31 +107,40 @@ func (w *Writer) makeRoom(size int) error {
 	return nil
 }
 
-// MarkAccess adds a random-access point to the segment's index. One that lies
-// further back than the last two chunks is ignored.
+// MarkAccess adds a random-access point to the segment's index. One that is no
+// longer held, or is not later than the last, is ignored.
 func (w *Writer) MarkAccess(a Access) {
 	w.channel.mu.Lock()
 	defer w.channel.mu.Unlock()
 	s := w.segment
-	if w.closed || s == nil {
+	if w.closed || s == nil || a.Back < 0 {
 		return
 	}
-	var buffer [128]place
-	recent := buffer[:0]
-	for p := range (place{s.chunks[max(0, len(s.chunks)-2)], 0}).onward {
-		if p.record().track() == a.Track {
-			recent = append(recent, p)
+	var last place
+	if n := len(s.access); n > 0 {
+		last = s.access[n-1].place
+	}
+	for _, c := range slices.Backward(s.chunks) {
+		var buffer [64]place
+		places := buffer[:0]
+		for p := range (place{c, 0}).onward {
+			if p.chunk != c {
+				break
+			}
+			if p.record().track() == a.Track && (c != last.chunk || p.offset > last.offset) {
+				places = append(places, p)
+			}
+		}
+		if a.Back < len(places) {
+			p := places[len(places)-1-a.Back]
+			skip := min(max(a.Skip, 0), p.record().size()-headerSize)
+			s.access = append(s.access, access{place: p, lead: a.Lead, skip: skip, anywhere: a.Anywhere})
+			return
+		}
+		if a.Back -= len(places); c == last.chunk {
+			return
 		}
 	}
-	if a.Back < 0 || a.Back >= len(recent) {
-		return
-	}
-	p := recent[len(recent)-1-a.Back]
-	if n := len(s.access); n > 0 && slices.Index(recent, s.access[n-1].place) >= len(recent)-1-a.Back {
-		return // the index stays in order
-	}
-	skip := min(max(a.Skip, 0), p.record().size()-headerSize)
-	s.access = append(s.access, access{place: p, lead: a.Lead, skip: skip, anywhere: a.Anywhere})
 }
 
 // Segment returns the ID of the segment that w fills, which a merge can change,
