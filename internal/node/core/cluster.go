@@ -1,0 +1,88 @@
+package core
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/verdict"
+)
+
+// advertise appends the segments that peers may ask for.
+func (c *Channel) advertise(segments []verdict.Segment) []verdict.Segment {
+	for _, s := range c.segments {
+		if s.order.Part == verdict.Uncached {
+			continue
+		}
+		limit := cmp.Or(s.order.Window, c.settings.MaxWindow)
+		if s.order.Fate == verdict.Slide {
+			limit = max(s.order.Window, s.length(), leastWindow)
+		}
+		segments = append(segments, verdict.Segment{
+			ID: uint64(s.ID), Channel: c.key, Span: verdict.Span{From: s.Tail.Time(), To: s.Head.Time()}, Rate: UsualRate, Fed: s.Fed,
+			Fate: s.order.Fate, Window: min(max(limit, c.settings.Keep), c.settings.MaxWindow), Part: s.order.Part,
+		})
+	}
+	return segments
+}
+
+// doubtCopies takes back the newest part of peers' copies. Their heads are
+// projections, and the failure behind a handover has most likely stopped them too.
+func doubtCopies(peers []verdict.Peer, channel string) []verdict.Peer {
+	const doubt = 2 * time.Second
+	doubted := slices.Clone(peers)
+	for i, peer := range peers {
+		doubted[i].Segments = nil
+		for _, s := range peer.Segments {
+			if s.Fed && s.Part != verdict.L1 {
+				s.To, s.Fed = s.To.Add(-doubt), false
+			}
+			if s.Channel == channel {
+				doubted[i].Segments = append(doubted[i].Segments, s)
+			}
+		}
+	}
+	return doubted
+}
+
+// yieldDuplicates closes a feed from the source whose segment the policy has
+// made a mere copy of a peer's, as after a partition. Its viewers are handed
+// over to that peer. A channel with a keep stays with its source.
+func (c *Channel) yieldDuplicates(peers []verdict.Peer) {
+	const probation = 5 * time.Second // bounds the flapping if the policy disagrees
+	for i := len(c.feeds) - 1; i >= 0; i-- {
+		f := c.feeds[i]
+		if part := f.segment.order.Part; !f.segment.present || f.Peer != "" || part == verdict.L1 || part == verdict.S ||
+			c.now.Up-f.opened < probation || f == c.live && c.settings.Keep > 0 {
+			continue
+		}
+		head := f.segment.Head.Time()
+		holds := func(s verdict.Segment) bool {
+			return s.Part == verdict.L1 && s.Fed && s.Channel == c.key && head.Sub(s.From) > guessedOverlap && head.Sub(s.To) < toldOverlap
+		}
+		if slices.ContainsFunc(peers, func(p verdict.Peer) bool { return slices.ContainsFunc(p.Segments, holds) }) {
+			f.stop(duplicate, nil)
+		}
+	}
+}
+
+// A Forwarding says that a peer would serve a goal.
+type Forwarding struct {
+	verdict.Verdict
+	At   cache.Instant
+	Live bool
+}
+
+// Forwarding reports whether the policy would forward a goal to a peer, for a front
+// end that can send the viewer there. The request is counted where it is played.
+func (c *Channel) Forwarding(now Now, g Goal) (Forwarding, bool) {
+	c.enter(now)
+	c.refresh()
+	s := search{Channel: c, goal: g}
+	if s.aim(); s.held() != nil {
+		return Forwarding{}, false
+	}
+	decision := c.decide(verdict.Request{At: s.asked.Time(), Live: s.live, Handover: true})
+	return Forwarding{decision, s.asked, s.live}, decision.Action == verdict.Forward
+}

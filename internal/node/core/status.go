@@ -1,0 +1,50 @@
+package core
+
+import (
+	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/verdict"
+)
+
+// A Status is a channel at one moment.
+type Status struct {
+	// Live and Oldest bound what can be played, from memory or from an archive.
+	Live, Oldest   cache.Instant
+	Viewers, Feeds int
+	Failure        error // of the last feed from the source, until one works
+}
+
+// A Held is a segment, and its order.
+type Held struct {
+	cache.Segment
+	Order verdict.Order
+}
+
+// Status returns the channel's as it is now.
+func (c *Channel) Status(now Now) Status {
+	c.enter(now)
+	c.refresh()
+	return Status{Live: c.edge(), Oldest: c.oldest(), Viewers: c.audience.count, Feeds: len(c.feeds), Failure: c.source.failure}
+}
+
+// Segments yields the channel's as of the last event, oldest first.
+func (c *Channel) Segments(yield func(Held) bool) {
+	for _, s := range c.segments {
+		if !yield(Held{s.Segment, s.order}) {
+			return
+		}
+	}
+}
+
+// Holds reports whether the channel had any packet at the last event.
+func (c *Channel) Holds() bool { return len(c.segments) > 0 }
+
+// Rate returns the bytes of memory that a second of the channel takes.
+func (c *Channel) Rate() int64 { return c.source.rate }
+
+// Resolve returns the broadcast time that a goal means now.
+func (c *Channel) Resolve(now Now, g Goal) cache.Instant {
+	c.enter(now)
+	c.refresh()
+	at, _ := c.resolve(g)
+	return at
+}
