@@ -12,7 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
 const (
@@ -34,15 +35,13 @@ func within(networks []netip.Prefix, address netip.Addr) bool {
 }
 
 // admit refuses a viewer whom the access settings keep out.
-func (n *Node) admit(r *rtsp.Request) error {
-	n.mu.Lock()
-	access, draining := n.config.Access, n.draining
-	n.mu.Unlock()
+func (n *Node) admit(r *server.Request) error {
+	access := n.lineup().Access
 	switch {
-	case draining:
+	case n.draining.Load():
 		return errDraining
 	case len(access.Networks) > 0 && !within(access.Networks, r.Viewer.Addr()):
-		return n.gate.count("network", &rtsp.Error{Status: http.StatusForbidden, Reason: "this address may not watch"})
+		return n.gate.count("network", &wire.Error{Status: http.StatusForbidden, Reason: "this address may not watch"})
 	case len(access.Users) == 0, r.Origin.IsValid(): // an intercepted box has the origin's credentials
 		return nil
 	}
@@ -58,7 +57,7 @@ func (n *Node) admit(r *rtsp.Request) error {
 	if subtle.ConstantTimeCompare([]byte(want), []byte(got)) == 1 && ok && known {
 		return nil
 	}
-	challenge := &rtsp.Error{Status: http.StatusUnauthorized, Challenges: []string{
+	challenge := &wire.Error{Status: http.StatusUnauthorized, Challenges: []string{
 		fmt.Sprintf("Digest realm=%q, nonce=%q", realm, n.nonce(r, now)), fmt.Sprintf("Basic realm=%q", realm),
 	}}
 	if given.User == "" {
@@ -68,7 +67,7 @@ func (n *Node) admit(r *rtsp.Request) error {
 }
 
 // nonce is good for one address and one stretch of time, so none is stored.
-func (n *Node) nonce(r *rtsp.Request, now time.Time) string {
+func (n *Node) nonce(r *server.Request, now time.Time) string {
 	mac := hmac.New(sha256.New, n.secret)
 	fmt.Fprint(mac, r.Viewer.Addr(), now.Truncate(nonceLife).Unix())
 	return fmt.Sprintf("%.16x", mac.Sum(nil))

@@ -3,12 +3,12 @@ package proxy
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"net/netip"
 	"strings"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cse"
+	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/sock"
 	"github.com/tsproxy/tsproxy/verdict"
 )
@@ -16,9 +16,6 @@ import (
 const (
 	defaultGossipPort = 7946
 	defaultEgress     = 1e9
-	// shunFor is how long a peer that has failed a feed is not asked again.
-	// By then gossip has noticed if it is dead.
-	shunFor = 10 * time.Second
 )
 
 // Cluster is the settings by which nodes share their caches.
@@ -81,13 +78,12 @@ func (c *Cluster) validate() *ConfigError {
 	return nil
 }
 
-// A membership is the node's part in a cluster. The node's lock guards its fields.
+// A membership is the node's part in a cluster.
 type membership struct {
 	*cse.Cluster
 	settings Cluster
-	address  map[string]string    // of each peer's RTSP
-	shunned  map[string]time.Time // until when
 
+	// Reviews take turns with these.
 	measured time.Time
 	sent     int64
 	load     float64
@@ -115,23 +111,14 @@ func (n *Node) join() error {
 	if err != nil {
 		return fmt.Errorf("%w; check cluster.bind", err)
 	}
-	n.cluster = &membership{Cluster: cluster, settings: settings, address: map[string]string{}, shunned: map[string]time.Time{}}
+	n.cluster = &membership{Cluster: cluster, settings: settings}
 	return nil
 }
 
 // peers returns the peers as a policy sees them, with the segments of one
 // channel or, given none, of all.
-func (m *membership) peers(channel string, now time.Time) (peers []verdict.Peer) {
-	if m == nil {
-		return nil
-	}
-	maps.DeleteFunc(m.shunned, func(_ string, until time.Time) bool { return now.After(until) })
-	clear(m.address)
+func (m *membership) peers(channel string) (peers []verdict.Peer) {
 	for _, node := range m.Peers(channel) {
-		if _, shunned := m.shunned[node.Name]; shunned {
-			continue
-		}
-		m.address[node.Name] = node.RTSP
 		peer := verdict.Peer{Name: node.Name, Distance: cse.Distance(m.settings.Place, node.Place), Load: node.Load, Room: node.Room}
 		for _, s := range node.Segments {
 			peer.Segments = append(peer.Segments, peerSegment(s))
@@ -144,7 +131,7 @@ func (m *membership) peers(channel string, now time.Time) (peers []verdict.Peer)
 func peerSegment(s cse.Segment) verdict.Segment {
 	segment := verdict.Segment{
 		ID: s.ID, Channel: s.Channel, Span: verdict.Span{From: s.Tail, To: s.Head},
-		Rate: usualRate, Fed: s.Fed, Window: s.Limit, Part: verdict.Part(s.Part),
+		Rate: core.UsualRate, Fed: s.Fed, Window: s.Limit, Part: verdict.Part(s.Part),
 	}
 	if s.Growing {
 		segment.Fate = verdict.Grow
@@ -152,33 +139,32 @@ func peerSegment(s cse.Segment) verdict.Segment {
 	return segment
 }
 
+// address returns where a peer answers RTSP, or nothing if it has left.
+func (m *membership) address(peer, channel string) string {
+	for _, node := range m.Peers(channel) {
+		if node.Name == peer {
+			return node.RTSP
+		}
+	}
+	return ""
+}
+
 // publish tells the cluster what the node holds for it.
-func (n *Node) publish(room int64, now time.Time) {
+func (n *Node) publish(advert core.Advert) {
 	m := n.cluster
-	if m == nil || n.draining {
+	if m == nil || n.draining.Load() {
 		return
 	}
-	if elapsed := now.Sub(m.measured); elapsed >= 2*time.Second {
+	if elapsed := time.Since(m.measured); elapsed >= 2*time.Second {
 		sent := n.streamer.Stats().Bytes
-		m.load = 8 * float64(sent-m.sent) / elapsed.Seconds() / float64(cmp.Or(n.config.Limits.Egress, defaultEgress))
-		m.measured, m.sent = now, sent
+		m.load = 8 * float64(sent-m.sent) / elapsed.Seconds() / float64(cmp.Or(n.lineup().Limits.Egress, defaultEgress))
+		m.measured, m.sent = time.Now(), sent
 	}
-	state := cse.State{Load: m.load, Room: room}
-	for _, ch := range n.channels {
-		for _, s := range ch.segments {
-			order := ch.orders[s.ID]
-			if order.Part == verdict.Uncached {
-				continue
-			}
-			limit := cmp.Or(order.Window, ch.config.MaxWindow)
-			if order.Fate == verdict.Slide {
-				limit = max(order.Window, s.Head.Sub(s.Tail), leastWindow)
-			}
-			state.Segments = append(state.Segments, cse.Segment{
-				ID: uint64(s.ID), Channel: ch.key, Tail: s.Tail.Time(), Head: s.Head.Time(), Fed: s.Fed,
-				Growing: order.Fate == verdict.Grow, Limit: min(max(limit, ch.config.Keep), ch.config.MaxWindow), Part: int(order.Part),
-			})
-		}
+	state := cse.State{Load: m.load, Room: advert.Room}
+	for _, s := range advert.Segments {
+		state.Segments = append(state.Segments, cse.Segment{
+			ID: s.ID, Channel: s.Channel, Tail: s.From, Head: s.To, Fed: s.Fed, Growing: s.Fate == verdict.Grow, Limit: s.Window, Part: int(s.Part),
+		})
 	}
 	m.Publish(state)
 }

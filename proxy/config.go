@@ -12,6 +12,7 @@ import (
 
 	"github.com/tsproxy/tsproxy/epg"
 	"github.com/tsproxy/tsproxy/internal/catchup"
+	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/rtsp"
 	"github.com/tsproxy/tsproxy/verdict"
 )
@@ -22,8 +23,7 @@ const (
 	leastMemory      = 1 << 20
 	defaultMaxWindow = 2 * time.Hour
 
-	defaultSourceTimeout = 5 * time.Second
-	leastSourceTimeout   = 100 * time.Millisecond
+	leastSourceTimeout = 100 * time.Millisecond
 )
 
 // Config is a node's settings. A zero field means its default.
@@ -189,7 +189,7 @@ func (c *Channel) templated() bool {
 
 func (c Channel) withDefaults() Channel {
 	c.MaxWindow = cmp.Or(c.MaxWindow, max(defaultMaxWindow, c.Keep))
-	c.SourceTimeout = cmp.Or(c.SourceTimeout, defaultSourceTimeout)
+	c.SourceTimeout = cmp.Or(c.SourceTimeout, core.Patience)
 	c.Archive, c.GuideID = cmp.Or(c.Archive, "auto"), cmp.Or(c.GuideID, c.Name)
 	if c.Archive == "auto" && rtsp.IsMulticast(c.Source) {
 		c.Archive = "none"

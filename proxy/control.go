@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
-	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 	"github.com/tsproxy/tsproxy/streamer"
 )
 
@@ -58,9 +60,9 @@ type answer struct {
 	Lost    bool              `json:"lost"`
 }
 
-var errCannotTake = &rtsp.Error{Status: http.StatusConflict, Reason: "this node cannot send from that address and port"}
+var errCannotTake = &wire.Error{Status: http.StatusConflict, Reason: "this node cannot send from that address and port"}
 
-// Control implements rtsp.Controller. It is the one way in which media goes to
+// Control implements server.Controller. It is the one way in which media goes to
 // an address other than the asker's, so it is for peers only.
 func (v *viewer) Control(ctx context.Context, text []byte) ([]byte, error) {
 	if v.peer == "" {
@@ -69,7 +71,7 @@ func (v *viewer) Control(ctx context.Context, text []byte) ([]byte, error) {
 	var c call
 	if json.Unmarshal(text, &c) != nil || c.Seek != nil && c.Seek.Scale == 0 ||
 		v.cursor == nil && (c.Seek == nil && c.Play != nil || c.Seek != nil && c.Seek.Resume) {
-		return nil, &rtsp.Error{Status: http.StatusBadRequest, Reason: "the call is not understood"}
+		return nil, &wire.Error{Status: http.StatusBadRequest, Reason: "the call is not understood"}
 	}
 	if c.Pause {
 		v.Pause()
@@ -81,7 +83,7 @@ func (v *viewer) Control(ctx context.Context, text []byte) ([]byte, error) {
 	}
 	var a answer
 	if c.Seek != nil {
-		cue, err := v.Seek(ctx, &rtsp.Request{From: c.Seek.position(), Scale: c.Seek.Scale})
+		cue, err := v.Seek(ctx, &server.Request{From: c.Seek.position(), Scale: c.Seek.Scale})
 		if err != nil {
 			return nil, err
 		}
@@ -102,14 +104,14 @@ func (v *viewer) Control(ctx context.Context, text []byte) ([]byte, error) {
 	return json.Marshal(a)
 }
 
-func (s *seekCall) position() rtsp.Position {
+func (s *seekCall) position() server.Position {
 	switch {
 	case s.Resume:
-		return rtsp.Position{Anchor: rtsp.Here}
+		return server.Position{Anchor: server.Here}
 	case s.Live:
-		return rtsp.Position{Anchor: rtsp.Live}
+		return server.Position{Anchor: server.Live}
 	}
-	return rtsp.Position{Anchor: rtsp.Clock, Time: s.At}
+	return server.Position{Anchor: server.Clock, Time: s.At}
 }
 
 func (v *viewer) take(t *take) error {
@@ -123,8 +125,9 @@ func (v *viewer) take(t *take) error {
 		}
 	}
 	v.out.Continue(t.Handles)
-	defer v.lock()()
-	v.via = nil // from here on it is a viewer, who may be moved on
+	v.channel.lock()
+	defer v.channel.unlock()
+	v.core.Via = nil // from here on it is a viewer, who may be moved on
 	return nil
 }
 
@@ -133,14 +136,14 @@ func (v *viewer) take(t *take) error {
 func (v *viewer) advance(ctx context.Context, cursor *cache.Cursor, to cache.Instant) *cache.Cursor {
 	v.continues = false
 	ch := v.channel
-	await(ctx, linger-sameMoment, func() bool {
-		next := ch.store.SeekPacket(cursor.Position().Segment, to.Add(agreement))
+	await(ctx, core.Linger*5/6, func() bool {
+		next := ch.store.SeekPacket(cursor.Position().Segment, to.Add(core.Agreement))
 		if next == nil {
 			return true
 		}
 		cursor.Close()
 		cursor = next
-		return cursor.Position().At >= to.Add(-agreement)
+		return cursor.Position().At >= to.Add(-core.Agreement)
 	})
 	return cursor
 }

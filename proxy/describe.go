@@ -5,23 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
 	"slices"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
-	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
-const (
-	// sourceTimeout is how long a source has to answer all that a feed or a
-	// description needs. Players give up after about ten seconds.
-	sourceTimeout = 5 * time.Second
-	// describedFor is how long a description stands for a channel of which
-	// nothing is held.
-	describedFor = 10 * time.Second
-)
+// describedFor is how long a description stands for a channel of which nothing is held.
+const describedFor = 10 * time.Second
 
 var errOtherTracks = errors.New("its archive has other tracks than its live stream")
 
@@ -32,32 +26,31 @@ type describing struct {
 }
 
 // describe returns the channel's tracks, asking the source if need be.
-func (ch *channel) describe(ctx context.Context, via []string) (rtsp.Description, error) {
-	n := ch.node
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if !ch.described.IsZero() && (len(ch.segments) > 0 || time.Since(ch.described) < describedFor) {
+func (ch *channel) describe(ctx context.Context, via []string) (wire.Description, error) {
+	ch.lock()
+	defer ch.unlock()
+	if !ch.described.IsZero() && (ch.core.Holds() || time.Since(ch.described) < describedFor) {
 		return ch.description, nil
 	}
 
 	// A request from another proxy goes on by itself, to come back if there is a loop.
 	d := ch.describing
 	if d != nil && len(via) == 0 {
-		n.mu.Unlock()
+		ch.unlock()
 		<-d.done
-		n.mu.Lock()
+		ch.lock()
 		return ch.description, d.err
 	}
 	d = &describing{done: make(chan struct{})}
 	defer close(d.done)
 	ch.describing = d
 	source := ch.source(via)
-
-	n.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, sourceTimeout)
+	ctx, cancel := context.WithTimeout(ctx, ch.config.SourceTimeout)
 	defer cancel()
+
+	ch.unlock()
 	description, err := source.Describe(ctx)
-	n.mu.Lock()
+	ch.lock()
 
 	if ch.describing == d {
 		ch.describing = nil
@@ -71,16 +64,17 @@ func (ch *channel) describe(ctx context.Context, via []string) (rtsp.Description
 	return ch.description, err
 }
 
-func (ch *channel) source(via []string) rtsp.Source {
+func (ch *channel) source(via []string) client.Source {
 	source := ch.way
 	source.URL, source.Transport, source.Interface = ch.config.Source, ch.config.Transport, ch.config.Interface
+	source.Habits, source.Notice = &ch.habits, ch.notice
 	source.Via = append(slices.Clone(via), ch.node.token)
 	return source
 }
 
 // adopt takes a description from the source. If the live tracks have changed,
 // nothing held can be played any more, and viewers have to start again.
-func (ch *channel) adopt(d rtsp.Description, live bool) error {
+func (ch *channel) adopt(d wire.Description, live bool) error {
 	if len(d.Tracks) > cache.MaxTracks {
 		return fmt.Errorf("it has %d tracks, and %d is the most", len(d.Tracks), cache.MaxTracks)
 	}
@@ -89,18 +83,14 @@ func (ch *channel) adopt(d rtsp.Description, live bool) error {
 			return errOtherTracks
 		}
 		ch.log.Warn("the source's tracks have changed; disconnecting its viewers")
-		for _, s := range ch.store.Segments() {
-			ch.store.Drop(s.ID)
-		}
-		for v := range ch.viewers {
-			v.lose()
-		}
+		ch.core.Restart(ch.now)
 	}
 	if live || ch.described.IsZero() {
 		ch.description, ch.described = d, time.Now()
+		ch.core.Described(ch.now, clockRates(d.Tracks), instantOf(d.Since))
 	}
-	if d.Archive && ch.archive == archiveUnknown && ch.template == "" {
-		ch.setArchive(archiveWorks)
+	if d.Archive {
+		ch.core.SawArchive(ch.now)
 	}
 	return nil
 }
@@ -109,7 +99,7 @@ func (ch *channel) adopt(d rtsp.Description, live bool) error {
 // told where the source is. If the source was asked in the viewer's name, its
 // refusal is passed on.
 func gatewayError(err error, inViewersName bool) error {
-	var refused *rtsp.Error
+	var refused *wire.Error
 	var unusable *client.UnusableError
 	switch {
 	case errors.As(err, &refused) && refused.Method == "":
@@ -117,15 +107,15 @@ func gatewayError(err error, inViewersName bool) error {
 	case refused != nil && refused.Status == http.StatusLoopDetected:
 		return errLoop
 	case refused != nil && inViewersName && refused.Status/100 == 4:
-		return &rtsp.Error{Status: refused.Status, Reason: "so says the origin", Challenges: refused.Challenges}
+		return &wire.Error{Status: refused.Status, Reason: "so says the origin", Challenges: refused.Challenges}
 	case refused != nil:
-		return &rtsp.Error{Status: http.StatusBadGateway, Reason: "at the channel's source, " + refused.Error()}
+		return &wire.Error{Status: http.StatusBadGateway, Reason: "at the channel's source, " + refused.Error()}
 	case errors.As(err, &unusable):
-		return &rtsp.Error{Status: http.StatusBadGateway, Reason: "the channel's source answered with something unusable: " + unusable.Reason}
-	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, errSilent):
-		return &rtsp.Error{Status: http.StatusGatewayTimeout, Reason: "the channel's source does not answer"}
+		return &wire.Error{Status: http.StatusBadGateway, Reason: "the channel's source answered with something unusable: " + unusable.Reason}
+	case timedOut(err), errors.Is(err, core.ErrSilent):
+		return &wire.Error{Status: http.StatusGatewayTimeout, Reason: "the channel's source does not answer"}
 	case errors.Is(err, client.ErrUnreachable):
-		return &rtsp.Error{Status: http.StatusBadGateway, Reason: "the channel's source cannot be reached"}
+		return &wire.Error{Status: http.StatusBadGateway, Reason: "the channel's source cannot be reached"}
 	}
-	return &rtsp.Error{Status: http.StatusBadGateway, Reason: "the channel's source gives no stream that can be played; the node's log says why"}
+	return &wire.Error{Status: http.StatusBadGateway, Reason: "the channel's source gives no stream that can be played; the node's log says why"}
 }

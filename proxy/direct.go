@@ -4,13 +4,16 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"net/http"
 	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/tsproxy/tsproxy/cache"
-	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/rtsp/client"
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
 // pollPeerEvery is how often a peer is asked where its viewer is. If it dies,
@@ -26,7 +29,7 @@ type directed struct {
 	mu      sync.Mutex
 	from    netip.Addr
 	outputs []output // nil for a viewer over TCP
-	remote  *rtsp.Remote
+	remote  *client.Remote
 	holder  string
 	stop    context.CancelFunc
 	last    answer
@@ -36,7 +39,7 @@ type directed struct {
 	orphan  bool // the peer has gone, and last says where to go on
 }
 
-func (d *directed) Setup(track int, t rtsp.Transport) (ssrc uint32, port int) {
+func (d *directed) Setup(track int, t server.Transport) (ssrc uint32, port int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.recall(); t.Stream != nil {
@@ -50,12 +53,12 @@ func (d *directed) Setup(track int, t rtsp.Transport) (ssrc uint32, port int) {
 	return d.viewer.Setup(track, t)
 }
 
-func (d *directed) Seek(ctx context.Context, r *rtsp.Request) (rtsp.Cue, error) {
+func (d *directed) Seek(ctx context.Context, r *server.Request) (server.Cue, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.scale = r.Scale
-	if r.From.Anchor == rtsp.Here {
-		if d.remote != nil && d.call(call{Seek: &seekCall{Resume: true, Scale: r.Scale}}, resumeWait+peerTimeout) == nil {
+	if r.From.Anchor == server.Here {
+		if d.remote != nil && d.call(call{Seek: &seekCall{Resume: true, Scale: r.Scale}}, resumeWait+core.PeerPatience) == nil {
 			return d.cue(time.Time{}), nil
 		}
 		if d.orphan {
@@ -74,25 +77,24 @@ func (d *directed) Seek(ctx context.Context, r *rtsp.Request) (rtsp.Cue, error) 
 }
 
 // delegate hands the viewer to the peer that the policy would forward it to.
-func (d *directed) delegate(ctx context.Context, r *rtsp.Request) (rtsp.Cue, bool) {
+func (d *directed) delegate(ctx context.Context, r *server.Request) (server.Cue, bool) {
 	ch, n := d.channel, d.channel.node
-	unlock := d.lock()
-	s, decision := ch.forwarding(r.From)
-	if decision.Peer == "" || d.outputs == nil {
-		unlock()
-		return rtsp.Cue{}, false
+	to, forwards := ch.core.Forwarding(ch.lock(), goalOf(r.From))
+	if !forwards || d.outputs == nil {
+		ch.unlock()
+		return server.Cue{}, false
 	}
-	source := ch.peerSource(order{Verdict: decision, via: d.via}, time.Now())
-	unlock()
+	source, patience := ch.peerSource(core.Request{Verdict: to.Verdict, Via: d.core.Via}), ch.config.SourceTimeout+core.KeyWait
+	ch.unlock()
 
-	opening, cancel := context.WithTimeout(ctx, peerTimeout)
+	opening, cancel := context.WithTimeout(ctx, core.PeerPatience)
 	defer cancel()
 	remote, err := source.Remote(opening)
 	if err != nil {
-		return rtsp.Cue{}, false
+		return server.Cue{}, false
 	}
 	d.viewer.Pause()
-	d.remote, d.holder = remote, decision.Peer
+	d.remote, d.holder = remote, to.Peer
 	handles, _ := d.out.Handles()
 	if d.orphan {
 		handles = d.last.Handles
@@ -101,27 +103,27 @@ func (d *directed) delegate(ctx context.Context, r *rtsp.Request) (rtsp.Cue, boo
 	orphan := d.orphan
 	if d.call(call{
 		Take: &take{From: netip.AddrPortFrom(d.from, uint16(n.streamer.Port())), Outputs: d.outputs, Handles: handles},
-		Seek: &seekCall{Live: s.live, At: s.asked.Time(), Scale: r.Scale},
-	}, searchTimeout) != nil {
+		Seek: &seekCall{Live: to.Live, At: to.At.Time(), Scale: r.Scale},
+	}, patience) != nil {
 		d.orphan = orphan
-		return rtsp.Cue{}, false
+		return server.Cue{}, false
 	}
 
-	defer d.lock()()
-	if d.orphan = false; d.cursor != nil {
-		d.cursor.Close()
-		d.cursor, d.trick, d.position = nil, nil, cache.Position{}
-	}
+	ch.lock()
+	d.core.Unplace()
+	ch.unlock()
+	d.orphan, d.cursor = false, nil
+	d.trick.Store(nil)
 	watching, stop := context.WithCancel(n.ctx)
 	d.stop = stop
 	n.running.Go(func() { d.watch(watching) })
-	return d.cue(s.asked.Time()), true
+	return d.cue(to.At.Time()), true
 }
 
-func (d *directed) cue(asked time.Time) rtsp.Cue {
-	cue := rtsp.Cue{Asked: asked, At: d.last.At, Scale: d.last.Scale}
+func (d *directed) cue(asked time.Time) server.Cue {
+	cue := server.Cue{Asked: asked, At: d.last.At, Scale: d.last.Scale}
 	for _, first := range d.last.Firsts {
-		cue.Firsts = append(cue.Firsts, rtsp.First{Sequence: first.Sequence, Timestamp: first.Timestamp})
+		cue.Firsts = append(cue.Firsts, server.First{Sequence: first.Sequence, Timestamp: first.Timestamp})
 	}
 	return cue
 }
@@ -141,8 +143,9 @@ func (d *directed) call(c call, timeout time.Duration) error {
 	}
 	if err != nil {
 		d.release()
-		defer d.lock()()
-		d.channel.node.peerFailed(d.holder, err)
+		if refused := (*wire.Error)(nil); !errors.As(err, &refused) || refused.Status == http.StatusForbidden {
+			d.channel.node.steward.Shun(readClock(), d.holder, err) // one that has answered is well
+		}
 		return err
 	}
 	d.last = a
@@ -163,7 +166,7 @@ func (d *directed) release() {
 
 // recall stops the peer, and learns exactly where.
 func (d *directed) recall() {
-	if d.remote != nil && d.call(call{Pause: true}, peerTimeout) == nil {
+	if d.remote != nil && d.call(call{Pause: true}, core.PeerPatience) == nil {
 		d.release()
 	}
 }
@@ -176,7 +179,7 @@ func (d *directed) watch(ctx context.Context) {
 		case <-ctx.Done():
 		}
 		d.mu.Lock()
-		if ctx.Err() == nil && d.call(call{}, peerTimeout) != nil && d.running {
+		if ctx.Err() == nil && d.call(call{}, core.PeerPatience) != nil && d.running {
 			d.relay()
 		}
 		d.mu.Unlock()
@@ -185,17 +188,17 @@ func (d *directed) watch(ctx context.Context) {
 
 func (d *directed) relay() {
 	if _, err := d.takeOver(d.channel.node.ctx); err != nil {
-		defer d.lock()()
-		d.lose()
+		d.core.Disconnect(d.channel.lock())
+		d.channel.unlock()
 		return
 	}
 	d.viewer.Play(d.end)
 }
 
 // takeOver cues the viewer here, on the packet at which the peer was last seen.
-func (d *directed) takeOver(ctx context.Context) (rtsp.Cue, error) {
+func (d *directed) takeOver(ctx context.Context) (server.Cue, error) {
 	d.continues = true
-	cue, err := d.viewer.Seek(ctx, &rtsp.Request{From: rtsp.Position{Anchor: rtsp.Clock, Time: d.last.At}, Exact: true, Scale: d.scale})
+	cue, err := d.viewer.Seek(ctx, &server.Request{From: server.Position{Anchor: server.Clock, Time: d.last.At}, Exact: true, Scale: d.scale})
 	d.orphan, d.continues = err != nil, false
 	return cue, err
 }
@@ -205,7 +208,7 @@ func (d *directed) Play(until time.Time) {
 	defer d.mu.Unlock()
 	d.running, d.end = true, until
 	switch {
-	case d.remote != nil && d.call(call{Play: &playCall{until}}, peerTimeout) == nil:
+	case d.remote != nil && d.call(call{Play: &playCall{until}}, core.PeerPatience) == nil:
 	case d.orphan:
 		d.relay()
 	default:
@@ -217,12 +220,12 @@ func (d *directed) Pause() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.running = false; d.remote != nil {
-		_ = d.call(call{Pause: true}, peerTimeout) // a failure makes the next PLAY take over
+		_ = d.call(call{Pause: true}, core.PeerPatience) // a failure makes the next PLAY take over
 	}
 	d.viewer.Pause()
 }
 
-func (d *directed) Progress() rtsp.Progress {
+func (d *directed) Progress() server.Progress {
 	p := d.viewer.Progress()
 	if a := d.shown.Load(); a != nil {
 		p.At, p.Oldest = a.At, a.Oldest
@@ -231,7 +234,7 @@ func (d *directed) Progress() rtsp.Progress {
 }
 
 // Status does not take the lock, which a takeover may hold for seconds.
-func (d *directed) Status() rtsp.Status {
+func (d *directed) Status() server.Status {
 	s := d.viewer.Status()
 	if a := d.shown.Load(); a != nil {
 		s.Ended, s.Rewound = a.Ended, a.Rewound

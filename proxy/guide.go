@@ -25,15 +25,15 @@ func (l listing) At(id string, t time.Time) (epg.Programme, bool) {
 	return epg.Programme{}, false
 }
 
-// guide returns one that always has an answer for the channel's GuideID.
-func (ch *channel) guide() epg.Guide {
-	if ch.node.config.Guide == nil {
+// guideFor returns one that always has an answer for the channel's GuideID.
+func guideFor(c Channel, guide epg.Guide) epg.Guide {
+	if guide == nil {
 		return epg.WithFallback(nil)
 	}
-	return epg.WithFallback(listing{ch.node.config.Guide, ch.config.GuideNames, ch.config.GuideShift})
+	return epg.WithFallback(listing{guide, c.GuideNames, c.GuideShift})
 }
 
-func (ch *channel) programme(at cache.Instant) (start, stop time.Time) {
-	p, _ := ch.guide().At(ch.config.GuideID, at.Time())
-	return p.Start, p.Stop
+func (ch *channel) programme(at cache.Instant) (start, stop cache.Instant) {
+	p, _ := ch.guide.At(ch.config.GuideID, at.Time())
+	return instantOf(p.Start), instantOf(p.Stop)
 }

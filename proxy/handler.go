@@ -2,25 +2,27 @@ package proxy
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"slices"
-	"time"
 
-	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
 // maxHops bounds a hierarchy of proxies.
 const maxHops = 16
 
 var (
-	errLoop      = &rtsp.Error{Status: http.StatusLoopDetected, Reason: "the channel's sources lead round in a circle"}
-	errNoChannel = &rtsp.Error{Status: http.StatusNotFound, Reason: "there is no such channel"}
+	errLoop      = &wire.Error{Status: http.StatusLoopDetected, Reason: "the channel's sources lead round in a circle"}
+	errNoChannel = &wire.Error{Status: http.StatusNotFound, Reason: "there is no such channel"}
 )
 
 // handler is the node as the RTSP server sees it.
 type handler struct{ *Node }
 
-func (h handler) Describe(ctx context.Context, r *rtsp.Request) (rtsp.Description, error) {
+func (h handler) Describe(ctx context.Context, r *server.Request) (wire.Description, error) {
 	ch, caller, description, err := h.find(ctx, r)
 	if err == nil {
 		err = ch.redirect(r, caller) // players follow one only in reply to DESCRIBE
@@ -28,18 +30,17 @@ func (h handler) Describe(ctx context.Context, r *rtsp.Request) (rtsp.Descriptio
 	if err != nil {
 		return description, err
 	}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	at, _ := ch.resolve(r.From, time.Now())
-	until := r.Until
-	if until.IsZero() && r.From.Anchor == rtsp.Programme {
+	at := ch.core.Resolve(ch.lock(), goalOf(r.From))
+	defer ch.unlock()
+	until := instantOf(r.Until)
+	if until == 0 && r.From.Anchor == server.Programme {
 		_, until = ch.programme(at)
 	}
-	description.Length = max(until.Sub(at.Time()), 0)
+	description.Length = max(until.Sub(at), 0)
 	return description, nil
 }
 
-func (h handler) Open(ctx context.Context, r *rtsp.Request) (rtsp.Session, rtsp.Description, error) {
+func (h handler) Open(ctx context.Context, r *server.Request) (server.Session, wire.Description, error) {
 	ch, caller, description, err := h.find(ctx, r)
 	if err == nil {
 		err = h.gate.openSession(r.Viewer.Addr())
@@ -48,28 +49,27 @@ func (h handler) Open(ctx context.Context, r *rtsp.Request) (rtsp.Session, rtsp.
 		return nil, description, err
 	}
 	v := &viewer{
-		caller: caller, channel: ch, address: r.Viewer, agent: r.Header.Get("User-Agent"), via: r.Via,
+		channel: ch, peer: caller.Peer, address: r.Viewer, agent: r.Header.Get("User-Agent"),
 		tracks: description.Tracks, seeksByPTS: seeksByPTS(r, description),
-		out: h.streamer.NewViewer(clockRates(description.Tracks)),
+		out: h.streamer.NewViewer(clockRates(description.Tracks)), answered: make(chan struct{}, 1),
 	}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	ch.viewers[v] = struct{}{}
-	if h.cluster != nil && h.cluster.settings.Forward == "direct" && !caller.forwarded() {
+	v.core = ch.core.NewViewer(ch.lock(), caller, v)
+	ch.unlock()
+	if h.cluster != nil && h.cluster.settings.Forward == "direct" && !caller.Forwarded() {
 		return &directed{viewer: v}, description, nil
 	}
 	return v, description, nil
 }
 
 // find returns the channel that a request is for, who asks, and its tracks.
-func (h handler) find(ctx context.Context, r *rtsp.Request) (ch *channel, c caller, d rtsp.Description, err error) {
+func (h handler) find(ctx context.Context, r *server.Request) (ch *channel, c core.Caller, d wire.Description, err error) {
 	if slices.Contains(r.Via, h.token) || len(r.Via) > maxHops {
 		return nil, c, d, errLoop
 	}
 	switch c, err = h.identify(r); {
 	case err != nil:
 		err = h.gate.count("peer", err)
-	case c.peer == "":
+	case c.Peer == "":
 		err = h.admit(r)
 	default:
 		err = h.readOriginNote(r)
@@ -78,12 +78,11 @@ func (h handler) find(ctx context.Context, r *rtsp.Request) (ch *channel, c call
 		return nil, c, d, err
 	}
 
-	h.mu.Lock()
 	var to route
-	if ch = h.listed(r); ch == nil {
-		to, err = h.route(r)
+	lineup := h.lineup()
+	if ch = lineup.find(r); ch == nil {
+		to, err = lineup.route(r)
 	}
-	h.mu.Unlock()
 	switch {
 	case err != nil:
 	case ch == nil:
@@ -96,13 +95,25 @@ func (h handler) find(ctx context.Context, r *rtsp.Request) (ch *channel, c call
 	return ch, c, d, err
 }
 
-// listed returns the configured channel that r is for, or nil.
-func (n *Node) listed(r *rtsp.Request) *channel {
+// find returns the listed channel that r is for, or nil.
+func (l *lineup) find(r *server.Request) *channel {
 	if r.Origin.IsValid() {
-		return n.intercepted(r)
+		return l.intercepted(r).channel
 	}
-	if ch := n.channels[r.Channel]; ch != nil && ch.listed {
-		return ch
+	return l.listed[r.Channel]
+}
+
+// refusal turns the failure of a seek into the reply for a viewer.
+func (n *Node) refusal(err error) error {
+	switch {
+	case errors.Is(err, core.ErrRemoved):
+		return errNoChannel
+	case errors.Is(err, core.ErrNotHeld):
+		return errNotHeld
+	case errors.Is(err, core.ErrEgress):
+		return n.gate.reached("egress", wire.StatusNoBandwidth)
+	case errors.Is(err, core.ErrFeeds):
+		return n.gate.reached("feeds", http.StatusServiceUnavailable)
 	}
-	return nil
+	return gatewayError(err, false)
 }

@@ -1,68 +1,94 @@
 package proxy
 
 import (
-	"cmp"
 	"errors"
-	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/media"
-	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/normalise"
+	"github.com/tsproxy/tsproxy/internal/rtsp/client"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
-// longLoss is the shortest run of lost packets that is fetched again from an
-// archive. Doing so for every lost datagram would restart feeds without end.
-const longLoss = 500 * time.Millisecond
+const (
+	// longLoss is the shortest run of lost packets that is fetched again from an
+	// archive. Doing so for every lost datagram would restart feeds without end.
+	longLoss = 500 * time.Millisecond
+	// unusableAfter is how long a feed may send nothing but what is discarded.
+	unusableAfter = 2 * time.Second
+	// largestPayload fits in a datagram behind an RTP header.
+	largestPayload = 65507 - 12
+)
 
 var errLongLoss = errors.New("a long run of packets was lost")
 
-// An ingest is the path of a feed's packets into the cache. It runs without the
-// node's lock.
+// An ingest takes a feed's packets from the normaliser into the cache. It runs
+// without the channel's lock.
 type ingest struct {
-	writer         *cache.Writer
-	flowing, ready chan struct{}
-	counts         *counters
-	received       *atomic.Int64 // the counter of its kind of source
+	*normalise.Normaliser
+	channel  *channel
+	writer   *cache.Writer
+	received *atomic.Int64 // the counter of its kind of source
+	primary  uint8
+	timing   core.Timing
+	began    time.Duration // by core.Now.Up
 
-	clock       *media.Clock
-	finder      *media.Finder
-	primary     int // the track whose key frames viewers start on
-	told        bool
-	refetchable bool
-	began       time.Time
-	packet      cache.Packet
-	last        [cache.MaxTracks]cache.Instant // the time of each track's last packet
+	zero    [cache.MaxTracks]uint32        // each track's timestamp at the start
+	last    [cache.MaxTracks]time.Duration // the time of each track's last packet
+	arrival time.Duration                  // of the last packet
+	due     time.Duration                  // likewise
+	offset  time.Duration                  // from due time to broadcast time
+	habit   time.Duration                  // the longest recent silence
+	failure error
 
-	bytes      atomic.Int64
-	heard      atomic.Int64 // after began
-	longestGap atomic.Int64 // between packets, fading
+	flowing, keyed bool
+	key            time.Duration // when the last key frame was due
+	since          time.Duration // when the first packet was
+	stored         int64         // in bytes of memory
+
+	pulse struct{ heard, habit, rate, gop atomic.Int64 }
 }
 
-func newIngest(f *feed, upstream *rtsp.Feed, told bool, now time.Time) *ingest {
-	tracks, counts := upstream.Description.Tracks, &f.channel.node.counts
-	primary := primaryTrack(tracks)
-	in := &ingest{
-		writer: f.writer, flowing: f.flowing, ready: f.ready, counts: counts, received: &counts.fromSources,
-		clock:   media.NewClock(clockRates(tracks), primary, f.start, told, now),
-		finder:  media.NewFinder(tracks[primary].Encoding, tracks[primary].Parameters),
-		primary: primary, told: told, refetchable: f.channel.archive == archiveWorks, began: now,
-	}
+func (in *ingest) begin(f *feed, timing core.Timing, now core.Now) {
+	counts := &in.channel.node.counts
+	in.writer, in.received, in.timing, in.began = f.Writer.(*cache.Writer), &counts.fromSources, timing, now.Up
 	if f.Peer != "" {
 		in.received = &counts.fromPeers
 	}
-	for track, timestamp := range upstream.Timestamps {
-		in.clock.Anchor(track, timestamp)
+	described := normalise.Feed{
+		Tracks: normalTracks(f.upstream.Description.Tracks), Timestamps: f.upstream.Timestamps,
+		Began: started.Add(now.Up), Behind: now.Wall.Sub(timing.Start),
 	}
-	return in
+	for _, track := range f.upstream.Missing {
+		described.Tracks[track].Missing = true
+	}
+	if described.Primary = normalise.Primary(described.Tracks); f.From != 0 {
+		described.Start = normalise.Past
+	} else if timing.Told {
+		described.Start = normalise.Told
+	}
+	for i, t := range described.Tracks {
+		in.zero[i] = timing.Start.Ticks(t.ClockRate)
+	}
+	in.Normaliser, in.primary = normalise.New(described, in), uint8(described.Primary)
 }
 
-func primaryTrack(tracks []rtsp.Track) int {
-	return max(0, slices.IndexFunc(tracks, func(t rtsp.Track) bool { return t.Kind == "video" || t.Encoding == "MP2T" }))
+func normalTracks(tracks []wire.Track) []normalise.Track {
+	normal := make([]normalise.Track, len(tracks))
+	for i, t := range tracks {
+		normal[i] = normalise.Track{
+			Video: t.Kind == "video", Encoding: t.Encoding, Parameters: t.Parameters, ClockRate: t.ClockRate, PayloadTypes: t.PayloadTypes(),
+		}
+	}
+	return normal
 }
 
-func clockRates(tracks []rtsp.Track) []int {
+func primaryTrack(tracks []wire.Track) int { return normalise.Primary(normalTracks(tracks)) }
+
+func clockRates(tracks []wire.Track) []int {
 	rates := make([]int, len(tracks))
 	for i, t := range tracks {
 		rates[i] = t.ClockRate
@@ -70,64 +96,95 @@ func clockRates(tracks []rtsp.Track) []int {
 	return rates
 }
 
-// Packet implements rtsp.Receiver.
-func (in *ingest) Packet(from rtsp.Packet) error {
-	heard := int64(from.Arrival.Sub(in.began))
-	gap := heard - in.heard.Swap(heard)
-	if in.bytes.Load() > 0 {
-		// It halves in about a thousand packets.
-		in.longestGap.Store(max(gap, in.longestGap.Load()*1499/1500))
+// Media implements client.Sink.
+func (in *ingest) Media(track int, data []byte, arrival time.Time) error {
+	if in.failure != nil {
+		return in.failure
 	}
+	return in.Normaliser.Media(track, data, arrival)
+}
 
-	p := &in.packet
-	*p = cache.Packet{Track: uint8(from.Track), PayloadType: from.PayloadType, Marker: from.Marker, Payload: from.Payload}
-	p.At, p.Timestamp = in.clock.Time(from.Track, from.SSRC, from.Timestamp, from.Arrival)
-	if from.Lost > 0 {
-		in.counts.lost.Add(int64(from.Lost))
+// Packet implements normalise.Sink.
+func (in *ingest) Packet(p *normalise.Packet) error {
+	if len(p.Payload) > largestPayload {
+		in.Discard(normalise.Unreadable)
+		return nil
+	}
+	if p.Lost > 0 {
+		in.channel.node.counts.lost.Add(int64(p.Lost))
 		// Arrivals alone would not do: those of a gathered connection are guessed.
-		if in.refetchable && max(time.Duration(gap), p.At.Sub(cmp.Or(in.last[p.Track], p.At))) > longLoss {
-			return errLongLoss
+		if in.timing.Refetchable && in.flowing && max(p.Arrival-in.arrival, p.At-in.last[p.Track]) > longLoss {
+			in.failure = errLongLoss
 		}
 	}
-	in.last[p.Track] = p.At
-	if err := in.writer.Append(*p); err != nil {
+	if in.failure != nil {
+		return in.failure
+	}
+	if offset := p.At - p.Due; offset != in.offset && in.flowing {
+		in.writer.Leap(offset - in.offset)
+	}
+	if err := in.writer.Append(cache.Packet{
+		At: in.timing.Start.Add(p.At), Timestamp: in.zero[p.Track] + p.Timestamp,
+		Track: uint8(p.Track), PayloadType: p.PayloadType, Marker: p.Marker, Payload: p.Payload,
+	}); err != nil {
 		return err
 	}
-	in.bytes.Add(int64(len(p.Payload)))
-	in.received.Add(int64(len(p.Payload)))
-	if from.Track == in.primary {
-		if access, found := in.finder.Scan(p); found {
-			in.writer.MarkAccess(access)
-			announce(in.ready)
-		}
-	}
-	announce(in.flowing)
+	in.measure(p)
 	return nil
 }
 
-func announce(event chan struct{}) {
-	if !happened(event) {
-		close(event)
+func (in *ingest) measure(p *normalise.Packet) {
+	// A packet takes a record's header, and its share of the unused end of a chunk.
+	const header, unused = 31, 64
+	size := int64(len(p.Payload))
+	in.received.Add(size)
+	in.stored += size + header + size/unused
+	first := !in.flowing
+	if first {
+		in.flowing, in.since, in.arrival, in.due = true, p.Due, p.Arrival, p.Due
+	}
+	// It halves in about a thousand packets.
+	in.habit = max(p.Arrival-in.arrival, in.habit-in.habit/1500)
+	if in.pulse.heard.Store(int64(in.began + max(p.Arrival, 0))); p.Due>>27 != in.due>>27 || p.Arrival-in.arrival == in.habit { // 7 times a second
+		in.pulse.habit.Store(int64(in.habit))
+		if age := p.Due - in.since; age >= time.Second {
+			in.pulse.rate.Store(int64(float64(in.stored) / age.Seconds()))
+		}
+	}
+	in.last[p.Track], in.arrival, in.due, in.offset = p.At, p.Arrival, p.Due, p.At-p.Due
+	if first {
+		in.channel.tick()
 	}
 }
 
-// Report implements rtsp.Receiver.
-func (in *ingest) Report(track int, wall time.Time, timestamp uint32) {
-	in.clock.Report(track, wall, timestamp)
-}
-
-// silentFor reports whether the feed has sent nothing for limit, and for much
-// longer than is its habit: a slide show sends once a second.
-func (in *ingest) silentFor(now time.Time, limit time.Duration) bool {
-	if in.bytes.Load() == 0 {
-		limit = max(limit, sourceTimeout)
+// Access implements normalise.Sink.
+func (in *ingest) Access(a media.Access) {
+	in.writer.MarkAccess(cache.Access{Track: in.primary, Back: a.Back, Lead: a.Lead, Skip: a.Skip, Anywhere: a.Anywhere})
+	if in.keyed {
+		in.pulse.gop.Store(max(int64(in.due-in.key), in.pulse.gop.Load()*7/8))
+	} else {
+		in.channel.tick()
 	}
-	habit := min(3*time.Duration(in.longestGap.Load()), longestGOP)
-	return now.Sub(in.began)-time.Duration(in.heard.Load()) > max(limit, habit)
+	in.keyed, in.key = true, in.due
 }
 
-// rate returns the bytes of memory that a second of the feed takes.
-func (in *ingest) rate(now time.Time) int64 {
-	const overhead = 1.04 // record headers and the unused ends of chunks
-	return int64(overhead * float64(in.bytes.Load()) / now.Sub(in.began).Seconds())
+// Discard implements normalise.Sink.
+func (in *ingest) Discard(r normalise.Reason) {
+	ch := in.channel
+	ch.node.counts.discarded[r].Add(1)
+	if ch.notices.isNew(r.Meaning()) {
+		ch.log.Warn("discarding what the source sends", "what", r.Meaning())
+	}
+	if !in.flowing && time.Since(started)-in.began > unusableAfter {
+		in.failure = &client.UnusableError{Reason: "it sends nothing but " + r.Meaning()}
+	}
+}
+
+// Notice implements normalise.Sink.
+func (in *ingest) Notice(text string) { in.channel.notice(text) }
+
+// Pulse implements core.Link.
+func (in *ingest) Pulse() core.Pulse {
+	p := &in.pulse
+	return core.Pulse{Heard: time.Duration(p.heard.Load()), Habit: time.Duration(p.habit.Load()), Rate: p.rate.Load(), GOP: time.Duration(p.gop.Load())}
 }

@@ -8,10 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
-
-const statusNoBandwidth = 453
 
 // Limits bound what viewers may take of a node. A zero field means its default.
 // The defaults for one address do not apply to loopback, where benches run.
@@ -94,7 +92,7 @@ func perAddress(address netip.Addr, set, usual int) int {
 
 func (g *gate) refuse(limit string, status int) error {
 	g.refusals[limit]++
-	return &rtsp.Error{Status: status, Reason: "the limit on " + limit + " has been reached"}
+	return &wire.Error{Status: status, Reason: "the limit on " + limit + " has been reached"}
 }
 
 // count notes a refusal that was decided elsewhere, and returns it.
@@ -147,9 +145,9 @@ func (g *gate) openSession(address netip.Addr) error {
 	u := g.usage(address)
 	switch {
 	case g.sessions >= cmp.Or(g.limits.Sessions, defaultSessions):
-		return g.refuse("sessions", statusNoBandwidth)
+		return g.refuse("sessions", wire.StatusNoBandwidth)
 	case u.sessions >= perAddress(address, g.limits.SessionsPerAddress, defaultPerAddress):
-		return g.refuse("sessions_per_address", statusNoBandwidth)
+		return g.refuse("sessions_per_address", wire.StatusNoBandwidth)
 	}
 	g.sessions++
 	u.sessions++
@@ -162,37 +160,13 @@ func (g *gate) closeSession(address netip.Addr) {
 	g.usage(address).sessions--
 }
 
-// admitViewer refuses to start v if that would pass the egress limit.
-func (n *Node) admitViewer(v *viewer) error {
-	limit := n.config.Limits.Egress
-	if limit == 0 || v.playing {
-		return nil
-	}
-	rate := v.channel.rate
-	for _, ch := range n.channels {
-		for other := range ch.viewers {
-			if other.playing || other.starting {
-				rate += ch.rate
-			}
-		}
-	}
-	if 8*rate > limit {
-		defer n.gate.lock()()
-		return n.gate.refuse("egress", statusNoBandwidth)
-	}
-	return nil
+// reached counts a refusal by a limit that the core keeps, and returns it.
+func (g *gate) reached(limit string, status int) error {
+	defer g.lock()()
+	return g.refuse(limit, status)
 }
 
-// admitFeed refuses a viewer a new feed past the limit. Handovers and kept
-// channels are not asked: they are bounded by the sessions and the configuration.
-func (n *Node) admitFeed() error {
-	feeds := 0
-	for _, ch := range n.channels {
-		feeds += len(ch.feeds)
-	}
-	if feeds >= cmp.Or(n.config.Limits.Feeds, defaultFeeds) {
-		defer n.gate.lock()()
-		return n.gate.refuse("feeds", http.StatusServiceUnavailable)
-	}
-	return nil
+func (g *gate) setLimits(limits Limits) {
+	defer g.lock()()
+	g.limits = limits
 }

@@ -1,10 +1,10 @@
-// Package proxy is a tsproxy node: it owns the feeds, carries out a policy's
-// verdicts, and joins the cache, the streamer and the RTSP server. A program
-// can embed it, with a policy of its own.
+// Package proxy is a tsproxy node. It joins the RTSP server, the sources, the cache
+// and the streamer to the core, which makes the decisions. A program can embed it,
+// with a policy of its own.
 //
-// One lock guards all channels, feeds and viewers. It is never held across
-// I/O, and packets flow without it: feeds write to the cache, and the streamer
-// reads from it. One goroutine tends the rest.
+// Each channel has a lock, under which its core takes events and gives orders. It is
+// never held across I/O, and packets flow without it: feeds write to the cache, and
+// the streamer reads from it.
 package proxy
 
 import (
@@ -14,24 +14,23 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	mathrand "math/rand/v2"
 	"net"
 	"os"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
 	"github.com/tsproxy/tsproxy/internal/sock"
-	"github.com/tsproxy/tsproxy/rtsp"
 	"github.com/tsproxy/tsproxy/streamer"
 	"github.com/tsproxy/tsproxy/verdict"
 )
 
-// tendEvery bounds how long a splice, or a silent feed, goes unnoticed.
-const tendEvery = 2 * sock.Beat
-
 // A Node is a running proxy.
 type Node struct {
-	config   Config
+	config   Config // as it was started; see lineup for what is reloaded
 	token    string // names this run of the node in Via headers
 	secret   []byte // for Digest nonces
 	gate     *gate
@@ -39,21 +38,17 @@ type Node struct {
 	address  net.Addr
 	cache    *cache.Cache
 	streamer *streamer.Streamer
-	server   *rtsp.Server
+	server   *server.Server
 	cluster  *membership // nil outside one
+	steward  *core.Steward
+	channels directory
 	counts   counters
+	draining atomic.Bool
 
 	ctx              context.Context
 	cancel           context.CancelFunc
 	running          sync.WaitGroup
-	nudge            chan struct{}
 	leaving, closing sync.Once
-
-	mu         sync.Mutex
-	channels   map[string]*channel
-	state      verdict.State // as of the last review
-	nextReview time.Time
-	draining   bool
 }
 
 // Start opens the node's ports and begins to serve. It does not wait for any source.
@@ -64,24 +59,25 @@ func Start(config Config) (*Node, error) {
 	if err := config.setDefaults(); err != nil {
 		return nil, err
 	}
-	n := &Node{
-		config: config, token: rand.Text()[:12], secret: []byte(rand.Text()), gate: newGate(config.Limits), log: config.Logger,
-		nudge: make(chan struct{}, 1), channels: map[string]*channel{},
-		state: verdict.State{Node: config.Node, Memory: config.Memory},
-	}
+	n := &Node{config: config, token: rand.Text()[:12], secret: []byte(rand.Text()), gate: newGate(config.Limits), log: config.Logger}
 	listener, diverted, err := n.open()
 	if err != nil {
 		return nil, err
 	}
-	for _, c := range config.Channels {
-		n.channels[c.Name] = newChannel(n, c.Name, c)
+	shared := core.Config{Node: config.Node, Memory: config.Memory, Chunk: cache.ChunkSize, Policy: config.Policy, Seed: mathrand.Uint64(), Log: n.log}
+	if n.cluster != nil {
+		shared.Peers = n.cluster.peers
 	}
+	n.steward = core.NewSteward(shared)
 	n.ctx, n.cancel = context.WithCancel(context.Background())
-	n.server = rtsp.Serve(listener, handler{n}, rtsp.Options{Timeout: config.SessionTimeout, Zone: config.TimeZone, Gate: n.gate, Logger: n.log})
+	n.channels.unlisted = map[string]*channel{}
+	n.load(config)
+
+	n.server = server.Serve(listener, handler{n}, server.Options{Timeout: config.SessionTimeout, Zone: config.TimeZone, Gate: n.gate, Logger: n.log})
 	if diverted != nil {
 		n.server.Intercept(diverted, handler{n})
 	}
-	n.running.Go(n.tend)
+	n.running.Go(n.keepTime)
 	return n, nil
 }
 
@@ -148,49 +144,11 @@ func (n *Node) Close() {
 		n.leave()
 		n.server.Close()
 		n.cancel()
+		n.channels.clear()
 		n.running.Wait()
 		n.streamer.Close()
-
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		clear(n.channels)
 		if err := n.cache.Close(); err != nil {
 			n.log.Warn("cannot free the cache", "error", err)
 		}
 	})
-}
-
-// wake has the node tended now rather than at the next tick.
-func (n *Node) wake() {
-	select {
-	case n.nudge <- struct{}{}:
-	default:
-	}
-}
-
-func (n *Node) tend() {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	for {
-		n.mu.Lock()
-		now := time.Now()
-		reviewing := !now.Before(n.nextReview)
-		for _, ch := range n.channels {
-			if ch.tend(now, reviewing); ch.forgettable(now) {
-				ch.remove()
-			}
-		}
-		if reviewing {
-			n.review(now)
-		}
-		n.mu.Unlock()
-
-		timer.Reset(sock.UntilBeat(tendEvery))
-		select {
-		case <-timer.C:
-		case <-n.nudge:
-		case <-n.ctx.Done():
-			return
-		}
-	}
 }

@@ -56,7 +56,7 @@ func TestSourcesOfAllKinds(t *testing.T) {
 		"Basic":                            {Intercept: demand(auth.VerifyMethodBasic)},
 		"Digest":                           {Intercept: demand(auth.VerifyMethodDigestMD5)},
 		"UDP only":                         {Intercept: only("RTP/AVP")},
-		"MP2T only, no control URL":        {Intercept: only("MP2T/RTP/UDP"), SDP: "v=0\r\ns=-\r\nt=0 0\r\nm=video 0 MP2T/AVP 33\r\n"},
+		"MP2T only, no control URL":        {Intercept: only("MP2T/RTP/UDP"), SDP: "v=0\r\ns=-\r\nt=0 0\r\nm=video 0 MP2T/AVP 96\r\n"},
 		"SSRC changes":                     {Emit: altered(func(n int, p *rtp.Packet) { p.SSRC = uint32(n / 30) })},
 		"restarts its numbers and timestamps": {Intercept: only("RTP/AVP"), Emit: altered(func(n int, p *rtp.Packet) {
 			p.SequenceNumber, p.Timestamp = uint16(n/40*20000+n%40), uint32(n/40*1e9+n%40*900)
@@ -217,6 +217,7 @@ func TestTracksStayInSync(t *testing.T) {
 			}
 			audio, video := rtsptest.Numbered(n-late+1000), rtsptest.Numbered(n+1000)
 			audio.Timestamp, video.Timestamp = uint32(audioBase+(n-late)*480), uint32(n*900)
+			audio.PayloadType = 97
 			video.Payload = append([]byte{map[bool]byte{true: 0x65, false: 0x41}[n%25 == 0]}, video.Payload...)
 			return append(append(out, rtsptest.Emit(1, video)...), rtsptest.Emit(0, audio)...)
 		},

@@ -1,10 +1,9 @@
 package proxy
 
 import (
-	"cmp"
-	"slices"
 	"time"
 
+	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/verdict"
 )
 
@@ -35,6 +34,10 @@ type Status struct {
 	Handovers     int64 `json:"handovers"`
 	Jumps         int64 `json:"jumps"` // handovers that found no source for the next packet
 	Merges        int64 `json:"merges"`
+	// ArchiveFailures counts requests for the past that a source refused or failed.
+	ArchiveFailures int64 `json:"archive_failures"`
+	// Discarded counts what sources sent and viewers do not get, by the reason.
+	Discarded map[string]int64 `json:"discarded"`
 
 	Requests       RequestCounts    `json:"requests"`
 	Verdicts       map[string]int64 `json:"verdicts"`        // by action
@@ -92,31 +95,23 @@ func (n *Node) Status() Status {
 		status.ClusterNodes = len(n.cluster.Peers("")) + 1
 	}
 
-	n.mu.Lock()
 	status.Node, status.MemoryBytes = n.config.Node, n.config.Memory
-	n.counts.report(&status)
-	status.Channels = make([]ChannelStatus, 0, len(n.channels))
-	for _, ch := range n.channels {
-		status.Channels = append(status.Channels, ch.status(status.Time))
-		status.Viewers += len(ch.viewers)
-		status.Feeds += len(ch.feeds)
-		for _, s := range ch.segments {
-			status.PartBytes.add(ch.orders[s.ID].Part, s.Bytes)
+	n.reportCounts(&status)
+	status.Channels = []ChannelStatus{}
+	for _, ch := range n.channels.all() {
+		c := ch.status(ch.lock())
+		for s := range ch.core.Segments {
+			status.PartBytes.add(s.Order.Part, s.Bytes)
 		}
+		ch.unlock()
+		status.Channels, status.Viewers, status.Feeds = append(status.Channels, c), status.Viewers+c.Viewers, status.Feeds+c.Feeds
 	}
-	n.mu.Unlock()
-
-	slices.SortFunc(status.Channels, func(a, b ChannelStatus) int { return cmp.Compare(a.Name, b.Name) })
 	return status
 }
 
 // Ready reports whether the node takes new viewers. That does not depend on its
 // sources: what it holds can be played without them.
-func (n *Node) Ready() bool {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.ctx.Err() == nil && !n.draining
-}
+func (n *Node) Ready() bool { return n.ctx.Err() == nil && !n.draining.Load() }
 
 func (p *PartBytes) add(part verdict.Part, bytes int64) {
 	switch part {
@@ -131,21 +126,18 @@ func (p *PartBytes) add(part verdict.Part, bytes int64) {
 	}
 }
 
-func (ch *channel) status(now time.Time) ChannelStatus {
-	ch.refresh()
-	edge := ch.edge(now)
+func (ch *channel) status(now core.Now) ChannelStatus {
+	c := ch.core.Status(now)
 	status := ChannelStatus{
-		Name: ch.key, GuideID: ch.config.GuideID, Listed: ch.listed, Kept: ch.config.Keep > 0, SourceDown: ch.failure != nil,
-		Live: edge.Time(), Oldest: ch.oldest(edge).Time(),
-		Viewers: len(ch.viewers), Feeds: len(ch.feeds), Segments: make([]SegmentStatus, len(ch.segments)),
+		Name: ch.key, GuideID: ch.config.GuideID, Listed: ch.listed, Kept: ch.config.Keep > 0, SourceDown: c.Failure != nil,
+		Live: c.Live.Time(), Oldest: c.Oldest.Time(), Viewers: c.Viewers, Feeds: c.Feeds, Segments: []SegmentStatus{},
 	}
-	for i, s := range ch.segments {
-		order := ch.orders[s.ID]
-		full := order.Window > 0 && s.Head.Sub(s.Tail) >= order.Window
-		status.Segments[i] = SegmentStatus{
+	for s := range ch.core.Segments {
+		full := s.Order.Window > 0 && s.Head.Sub(s.Tail) >= s.Order.Window
+		status.Segments = append(status.Segments, SegmentStatus{
 			Channel: ch.key, From: s.Tail.Time(), To: s.Head.Time(), Bytes: s.Bytes,
-			Part: order.Part.String(), Fed: s.Fed, Growing: s.Fed && order.Fate == verdict.Grow && !full,
-		}
+			Part: s.Order.Part.String(), Fed: s.Fed, Growing: s.Fed && s.Order.Fate == verdict.Grow && !full,
+		})
 	}
 	return status
 }

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/normalise"
 	"github.com/tsproxy/tsproxy/verdict"
 )
 
@@ -41,33 +43,38 @@ type Bucket struct {
 	Count       int64   `json:"count"`
 }
 
-// report copies the counters into a Status. It needs the node's lock.
-func (c *counters) report(s *Status) {
+// reportCounts copies the counters into a Status.
+func (n *Node) reportCounts(s *Status) {
+	c, shared, verdicts := &n.counts, &n.steward.Counts, n.steward.Verdicts()
 	s.SourceBytes, s.PeerBytes, s.LostPackets = c.fromSources.Load(), c.fromPeers.Load(), c.lost.Load()
-	s.Handovers, s.Jumps, s.Merges = c.handovers.Load(), c.jumps.Load(), c.merges.Load()
-	s.Requests = RequestCounts{Cache: c.requests.cache, Peer: c.requests.peer, Source: c.requests.source}
+	s.Handovers, s.Jumps, s.Merges = shared.Handovers.Load(), shared.Jumps.Load(), shared.Merges.Load()
+	s.ArchiveFailures, s.Discarded = shared.ArchiveFailures.Load(), map[string]int64{}
+	for reason := range normalise.Reasons {
+		s.Discarded[reason.String()] = c.discarded[reason].Load()
+	}
 
+	s.Requests = RequestCounts{Cache: verdicts.Cache, Peer: verdicts.Peer, Source: verdicts.Source}
 	s.Verdicts = map[string]int64{}
-	for action, count := range c.verdicts {
+	for action, count := range verdicts.ByAction {
 		s.Verdicts[verdict.Action(action).String()] = count
 	}
-	s.RecentVerdicts = make([]VerdictStatus, 0, len(c.recent))
-	for _, v := range slices.Backward(c.recent) {
-		s.RecentVerdicts = append(s.RecentVerdicts, v.status())
+	s.RecentVerdicts = make([]VerdictStatus, 0, len(verdicts.Recent))
+	for _, d := range slices.Backward(verdicts.Recent) {
+		s.RecentVerdicts = append(s.RecentVerdicts, verdictStatus(d))
 	}
 
 	h := &s.FirstPacket
-	h.SumSeconds = c.firstPacketSum.Seconds()
-	for i, count := range c.firstPacket {
-		if h.Count += count; i < len(firstPacketBounds) {
+	h.SumSeconds = time.Duration(c.firstPacketSum.Load()).Seconds()
+	for i := range c.firstPacket {
+		if h.Count += c.firstPacket[i].Load(); i < len(firstPacketBounds) {
 			h.Buckets = append(h.Buckets, Bucket{firstPacketBounds[i].Seconds(), h.Count})
 		}
 	}
 }
 
-func (v recentVerdict) status() VerdictStatus {
+func verdictStatus(v core.Decision) VerdictStatus {
 	status := VerdictStatus{
-		Time: v.time.UTC(), Channel: v.Channel, At: v.At.UTC(), Live: v.Live, Handover: v.Handover,
+		Time: v.Time, Channel: v.Channel, At: v.At.UTC(), Live: v.Live, Handover: v.Handover,
 		Action: v.Action.String(), Peer: v.Peer, Reason: v.Reason,
 	}
 	if v.Action == verdict.Store {

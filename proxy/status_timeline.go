@@ -2,7 +2,6 @@ package proxy
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -52,9 +51,9 @@ type ViewerStatus struct {
 // it is a round length of up to a day that takes in its segments and viewers.
 func (n *Node) Timelines(span time.Duration, channels ...string) []Timeline {
 	if len(channels) == 0 {
-		n.mu.Lock()
-		channels = slices.Collect(maps.Keys(n.channels))
-		n.mu.Unlock()
+		for _, ch := range n.channels.all() {
+			channels = append(channels, ch.key)
+		}
 	}
 	timelines := []Timeline{}
 	for _, name := range slices.Compact(slices.Sorted(slices.Values(channels))) {
@@ -72,24 +71,24 @@ func (n *Node) Timelines(span time.Duration, channels ...string) []Timeline {
 	return timelines
 }
 
-// timeline copies what needs the lock, which is so held for one channel at a time.
+// timeline copies what needs a channel's lock.
 func (n *Node) timeline(name string) (Timeline, epg.Guide, bool) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	ch := n.channels[name]
+	ch := n.channels.find(name)
 	if ch == nil {
 		return Timeline{}, nil, false
 	}
-	t := Timeline{ChannelStatus: ch.status(time.Now()), Positions: make([]ViewerStatus, 0, len(ch.viewers))}
-	for v := range ch.viewers {
-		if v.cursor != nil {
+	t := Timeline{ChannelStatus: ch.status(ch.lock()), Positions: []ViewerStatus{}}
+	defer ch.unlock()
+	for each := range ch.core.Viewers {
+		if p, placed := each.Position(); placed {
+			v := each.Sink.(*viewer)
 			t.Positions = append(t.Positions, ViewerStatus{
 				Address: v.address.String(), Agent: strings.ToValidUTF8(v.agent[:min(len(v.agent), maxAgent)], ""),
-				At: v.cursor.Position().At.Time(), Paused: !v.playing, Proxy: len(v.via) > 0,
+				At: p.At.Time(), Paused: !each.Playing(), Proxy: len(each.Via) > 0,
 			})
 		}
 	}
-	return t, ch.guide(), true
+	return t, ch.guide, true
 }
 
 func (t *Timeline) fittingSpan() time.Duration {

@@ -5,11 +5,10 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"net/url"
 	"strings"
 
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
 	"github.com/tsproxy/tsproxy/internal/sock"
-	"github.com/tsproxy/tsproxy/rtsp"
 )
 
 const defaultTransparentListen = ":5554"
@@ -47,41 +46,34 @@ func (n *Node) listenTransparent() (net.Listener, error) {
 	return listener, nil
 }
 
-// Serves implements rtsp.Interceptor.
+// Serves implements server.Interceptor.
 func (h handler) Serves(origin netip.Addr) bool { return within(h.config.Transparent.Origins, origin) }
 
-// Caches implements rtsp.Interceptor. A viewer's Digest response is of no use
+// Caches implements server.Interceptor. A viewer's Digest response is of no use
 // for a feed, so such a channel is cached only if it is configured.
-func (h handler) Caches(r *rtsp.Request) (cached, public bool) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.draining {
+func (h handler) Caches(r *server.Request) (cached, public bool) {
+	if h.draining.Load() {
 		return false, false
 	}
-	if ch := h.intercepted(r); ch != nil {
-		return true, ch.config.Public
+	lineup := h.lineup()
+	if s := lineup.intercepted(r); s.channel != nil {
+		return true, s.public
 	}
 	credentials, _ := r.Credentials()
-	_, err := h.route(r)
+	_, err := lineup.route(r)
 	return err == nil && credentials.Nonce == "", false
 }
 
-// intercepted returns the configured channel whose source a viewer has dialled.
-func (n *Node) intercepted(r *rtsp.Request) *channel {
+// intercepted returns the listed source that a viewer has dialled, if any.
+func (l *lineup) intercepted(r *server.Request) listedSource {
 	bare := func(host string) string { return strings.TrimSuffix(host, ":554") }
-	for _, ch := range n.channels {
-		if !ch.listed {
-			continue
-		}
+	for _, s := range l.byPath[r.Channel] {
 		// A source given by name is taken to be whichever origin that name was dialled at.
-		u, err := url.Parse(ch.config.Source)
-		if err != nil || strings.Trim(u.Path, "/") != r.Channel || n.sharedQuery(u.RawQuery) != n.sharedQuery(r.Query) {
-			continue
-		}
-		_, notIP := netip.ParseAddr(u.Hostname())
-		if bare(u.Host) == bare(r.Origin.String()) || notIP != nil && bare(u.Host) == bare(r.Host) {
-			return ch
+		_, notIP := netip.ParseAddr(s.Hostname())
+		dialled := bare(s.Host) == bare(r.Origin.String()) || notIP != nil && bare(s.Host) == bare(r.Host)
+		if dialled && l.sharedQuery(s.RawQuery) == l.sharedQuery(r.Query) {
+			return s
 		}
 	}
-	return nil
+	return listedSource{}
 }

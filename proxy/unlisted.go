@@ -11,9 +11,11 @@ import (
 	"path"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/tsproxy/tsproxy/rtsp"
+	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/rtsp/client"
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
 const (
@@ -28,28 +30,28 @@ const (
 type route struct {
 	key    string // the channel's name for policies and peers
 	uri    string // its path and query on any node
-	source rtsp.Source
+	source client.Source
 }
 
 // route works out where r leads, with that viewer's token and credentials.
-func (n *Node) route(r *rtsp.Request) (route, error) {
-	if !r.Origin.IsValid() && n.config.Origin == "" || r.Channel == "" || path.Clean("/"+r.Channel) != "/"+r.Channel {
+func (l *lineup) route(r *server.Request) (route, error) {
+	if !r.Origin.IsValid() && l.Origin == "" || r.Channel == "" || path.Clean("/"+r.Channel) != "/"+r.Channel {
 		return route{}, errNoChannel
 	}
-	to := route{key: r.Channel, uri: withQuery(escapedPath(r.Channel), r.Query), source: rtsp.Source{Header: textproto.MIMEHeader{}}}
-	if credentials := r.Header.Get("Authorization"); credentials != "" && (len(n.config.Access.Users) == 0 || r.Origin.IsValid()) {
+	to := route{key: r.Channel, uri: withQuery(escapedPath(r.Channel), r.Query), source: client.Source{Header: textproto.MIMEHeader{}}}
+	if credentials := r.Header.Get("Authorization"); credentials != "" && (len(l.Access.Users) == 0 || r.Origin.IsValid()) {
 		to.source.Header.Set("Authorization", credentials)
 	}
 	// Another query may be another stream. It may also hold a secret, so the
 	// key, which peers and operators see, has its hash.
-	shared := n.sharedQuery(r.Query)
+	shared := l.sharedQuery(r.Query)
 	if r.Origin.IsValid() {
 		to.key, to.source.URL, to.source.Address = r.Origin.String()+"/"+to.key, "rtsp://"+r.Host+to.uri, r.Origin.String()
 		if r.Host != r.Origin.String() && r.Host+":554" != r.Origin.String() {
 			shared += "@" + r.Host
 		}
 	} else {
-		base, query, _ := strings.Cut(n.config.Origin, "?")
+		base, query, _ := strings.Cut(l.Origin, "?")
 		to.source.URL = withQuery(strings.TrimSuffix(base, "/")+to.uri, query)
 	}
 	if shared != "" {
@@ -59,10 +61,10 @@ func (n *Node) route(r *rtsp.Request) (route, error) {
 }
 
 // sharedQuery leaves out of a query the parameters that differ by viewer.
-func (n *Node) sharedQuery(query string) string {
+func (l *lineup) sharedQuery(query string) string {
 	return strings.Join(slices.DeleteFunc(strings.Split(query, "&"), func(pair string) bool {
 		name, _, _ := strings.Cut(pair, "=")
-		return slices.Contains(n.config.PerViewer, name)
+		return slices.Contains(l.PerViewer, name)
 	}), "&")
 }
 
@@ -80,50 +82,64 @@ func withQuery(url, query string) string {
 
 // unlisted returns the channel at the end of a route, once the origin has said
 // that this very viewer may have it. The cache must not be a way round that.
-func (n *Node) unlisted(ctx context.Context, r *rtsp.Request, c caller, to route) (*channel, rtsp.Description, error) {
+func (n *Node) unlisted(ctx context.Context, r *server.Request, c core.Caller, to route) (*channel, wire.Description, error) {
 	description := r.Described // by the origin, to an intercepted viewer
 	if description.Tracks == nil {
 		asViewer := to.source
 		asViewer.Via = append(slices.Clone(r.Via), n.token)
-		if c.peer == "" {
+		if c.Peer == "" {
 			asViewer.URL = withoutUser(asViewer.URL) // the node's own credentials are for feeds only
 		}
-		ctx, cancel := context.WithTimeout(ctx, sourceTimeout)
+		ctx, cancel := context.WithTimeout(ctx, core.Patience)
 		defer cancel()
 		var err error
 		if description, err = asViewer.Describe(ctx); err != nil {
 			return nil, description, gatewayError(err, true)
 		}
-		if description.Length > 0 && c.peer == "" { // video on demand is the origin's business
+		if description.Length > 0 && c.Peer == "" { // video on demand is the origin's business
 			address, _, _ := strings.Cut(asViewer.URL, "?")
 			_, query, _ := strings.Cut(r.URL, "?")
-			return nil, description, &rtsp.Error{Status: http.StatusFound, Location: withQuery(address, query)}
+			return nil, description, &wire.Error{Status: http.StatusFound, Location: withQuery(address, query)}
 		}
 	}
 
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	ch := n.channels[to.key]
-	if ch == nil {
-		if len(n.channels) >= len(n.config.Channels)+maxUnlisted {
-			return nil, description, n.gate.count("channels", &rtsp.Error{Status: http.StatusServiceUnavailable, Reason: "too many channels are open"})
-		}
-		ch = newChannel(n, to.key, Channel{Name: r.Channel})
-		ch.listed, n.channels[to.key] = false, ch
+	ch, err := n.unlistedChannel(to.key, r.Channel)
+	if err != nil {
+		return nil, description, err
 	}
-	if ch.listed { // and not this viewer's to redefine
-		return nil, description, errNoChannel
-	}
+	ch.lock()
+	defer ch.unlock()
 	// Feeds use the token of the latest viewer, which is the least likely to have expired.
-	ch.used, ch.uri, ch.config.Source, ch.way = time.Now(), to.uri, to.source.URL, to.source
+	ch.uri, ch.config.Source, ch.way = to.uri, to.source.URL, to.source
 	if r.Origin.IsValid() {
 		ch.originNote = r.Origin.String() + " " + r.Host
 	}
-	err := ch.adopt(description, description.Length == 0)
-	if err != nil {
+	if err = ch.adopt(description, description.Length == 0); err != nil {
 		err = gatewayError(err, false)
 	}
 	return ch, ch.description, err
+}
+
+// unlistedChannel finds or adds the channel of a key.
+func (n *Node) unlistedChannel(key, name string) (*channel, error) {
+	d := &n.channels
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	ch := d.unlisted[key]
+	switch {
+	case ch != nil:
+	case n.lineup().listed[key] != nil: // and not this viewer's to redefine
+		return nil, errNoChannel
+	case len(d.unlisted) >= maxUnlisted:
+		return nil, n.gate.count("channels", &wire.Error{Status: http.StatusServiceUnavailable, Reason: "too many channels are open"})
+	default:
+		ch = newChannel(n, key, false, Channel{Name: name}, n.lineup().Guide)
+		d.unlisted[key] = ch
+		d.sort()
+	}
+	ch.core.Touch(ch.lock())
+	ch.unlock()
+	return ch, nil
 }
 
 func withoutUser(address string) string {
@@ -135,7 +151,7 @@ func withoutUser(address string) string {
 }
 
 // readOriginNote takes from a peer's request where its viewer was intercepted.
-func (n *Node) readOriginNote(r *rtsp.Request) error {
+func (n *Node) readOriginNote(r *server.Request) error {
 	address, host, found := strings.Cut(r.Header.Get(originHeader), " ")
 	if !found {
 		return nil

@@ -3,11 +3,14 @@ package proxy
 import (
 	"context"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 	"github.com/tsproxy/tsproxy/proxy/internal/trick"
-	"github.com/tsproxy/tsproxy/rtsp"
 	"github.com/tsproxy/tsproxy/streamer"
 )
 
@@ -17,201 +20,194 @@ const (
 	resumeWait = 5 * time.Second
 	// trackWait is how long it waits for the first packets of other tracks.
 	trackWait = 300 * time.Millisecond
-	pollEvery = 2 * time.Millisecond
 )
 
-// A viewer is one RTSP session: a cursor, and the streamer's output for it.
+// A viewer is one RTSP session: a viewer of the core, and the streamer's output for
+// it. The server calls it from one goroutine at a time.
 type viewer struct {
-	caller
 	channel *channel
+	core    *core.Viewer // guarded by the channel's lock
+	peer    string       // its name, if it is one
 	address netip.AddrPort
-	via     []string // not empty if it is another proxy
-	tracks  []rtsp.Track
+	agent   string // its User-Agent
+	tracks  []wire.Track
 	out     *streamer.Viewer
-	agent   string    // its User-Agent
-	asked   time.Time // when its last PLAY came
+
+	asked    time.Time     // when its last PLAY came
+	answered chan struct{} // has a value when the core has ended a seek
+	cursor   *cache.Cursor // nil until the first PLAY
+	tricked  *cache.Cursor // the one that trick reads
 
 	continues  bool // its next seek is to the very packet at which another node stopped
 	seeksByPTS bool
 	pts        ptsOrigin
 
-	// Guarded by the node's lock.
-	cursor   *cache.Cursor // nil until the first PLAY
-	trick    *trick.Player // what reads it at another speed, if anything
-	tricked  *cache.Cursor // which cursor that reads
-	position cache.Position
-	playing  bool
-	starting bool // a PLAY is under way, and counts against the egress
-	until    cache.Instant
-	handover handover
-	lost     bool
+	// The core and the server may ask at any time.
+	trick        atomic.Pointer[trick.Player] // what reads the cursor at another speed, if anything
+	cueing, lost atomic.Bool
 }
 
-func (v *viewer) lock() (unlock func()) {
-	v.channel.node.mu.Lock()
-	return v.channel.node.mu.Unlock
+// State implements core.Sink.
+func (v *viewer) State() core.SinkState {
+	t := v.trick.Load()
+	return core.SinkState{Ended: v.out.Ended() && !v.cueing.Load(), Winding: t != nil && !t.Normal()}
 }
 
-func (v *viewer) Setup(track int, t rtsp.Transport) (ssrc uint32, port int) {
+func (v *viewer) answer() { v.answered <- struct{}{} }
+
+// disconnect stops a viewer that cannot go on, for the RTSP server to hang up on.
+func (v *viewer) disconnect() {
+	v.lost.Store(true)
+	v.out.Pause()
+}
+
+func (v *viewer) Setup(track int, t server.Transport) (ssrc uint32, port int) {
 	out := streamer.Output{RTP: t.RTP, RTCP: t.RTCP, From: t.From, Stream: t.Stream, Channels: t.Channels, Bare: t.Bare}
 	return v.out.SetOutput(track, out), v.channel.node.streamer.Port()
 }
 
-func (v *viewer) Seek(ctx context.Context, r *rtsp.Request) (cue rtsp.Cue, err error) {
+func (v *viewer) Seek(ctx context.Context, r *server.Request) (cue server.Cue, err error) {
 	v.asked = time.Now()
-	if err := v.start(); err != nil {
-		return cue, err
+	cursor, asked, err := v.find(ctx, r)
+	if err != nil {
+		return cue, v.channel.node.refusal(err)
 	}
-	defer func() {
-		defer v.lock()()
-		v.starting = false
-	}()
-	cursor := v.cursor // only this goroutine changes it
-	if r.From.Anchor != rtsp.Here {
-		r.From = v.pts.reinterpret(r.From)
-		s := &search{viewer: v, exact: r.Exact}
-		if cursor, err = s.run(ctx, r.From); err != nil {
-			return cue, gatewayError(err, false)
-		}
-		cue.Asked = s.asked.Time()
-		if v.continues {
-			cursor = v.advance(ctx, cursor, s.asked)
-		}
+	if asked != 0 {
+		cue.Asked = asked.Time()
 	}
 	v.out.Pause()
-
-	unlock := v.lock()
-	if v.cursor != nil && v.cursor != cursor {
-		v.cursor.Close()
-		v.handover = handover{}
-	}
-	v.cursor, v.playing, v.until, v.channel.restless = cursor, true, 0, true
-	now := time.Now()
-	if f := v.locate(now); f != nil {
-		f.lead = 0 // until the viewer has been looked at
-		f.gather(now)
-	}
-	if v.position.Starved {
-		v.channel.node.wake()
-	}
-	unlock()
+	v.cueing.Store(true)
+	defer v.cueing.Store(false)
+	v.place(cursor)
 
 	await(ctx, resumeWait, func() bool { return !cursor.Position().Starved })
 	if tracks := len(v.tracks); tracks > 1 {
 		await(ctx, trackWait, func() bool { return len(cursor.Peek(tracks)) == tracks })
 	}
 	cue.Scale = trick.Clamp(r.Scale)
-	for _, first := range v.out.Cue(v.atSpeed(cursor, cue.Scale)) {
-		cue.Firsts = append(cue.Firsts, rtsp.First(first))
+	for _, first := range v.out.Cue(v.atSpeed(cue.Scale)) {
+		cue.Firsts = append(cue.Firsts, server.First(first))
 	}
 	at := cursor.Position()
 	if cue.At = at.At.Time(); v.seeksByPTS && v.pts.at.IsZero() {
 		v.pts = readPTS(v.channel.store, at)
+		v.pts.stepped = v.Progress().Stepped
 	}
 	return cue, nil
 }
 
+// find admits the viewer, and returns the cursor that a request is to play from.
+func (v *viewer) find(ctx context.Context, r *server.Request) (cursor *cache.Cursor, asked cache.Instant, err error) {
+	ch := v.channel
+	now := ch.lock()
+	if err = v.core.Admit(now); err != nil || r.From.Anchor == server.Here {
+		ch.unlock()
+		return v.cursor, 0, err
+	}
+	goal := goalOf(v.pts.reinterpret(r.From, v.core.Stepped(), now))
+	goal.Exact = r.Exact
+	v.core.Seek(now, goal)
+	ch.unlock()
+
+	if !ch.awaitAnswer(ctx, v.answered) {
+		ch.lock()
+		v.core.Abandon()
+		ch.unlock()
+		if len(v.answered) == 0 {
+			return nil, 0, ctx.Err()
+		}
+		<-v.answered
+	}
+	result := v.core.Result()
+	if result.Err != nil {
+		return nil, 0, result.Err
+	}
+	if cursor = result.Cursor.(*cache.Cursor); v.continues {
+		cursor = v.advance(ctx, cursor, result.Asked)
+	}
+	return cursor, result.Asked, nil
+}
+
+func goalOf(p server.Position) core.Goal {
+	anchors := map[server.Anchor]core.Anchor{server.Clock: core.Clock, server.Oldest: core.Oldest, server.Programme: core.Programme}
+	return core.Goal{Anchor: anchors[p.Anchor], At: instantOf(p.Time), Offset: p.Offset} // the rest mean live
+}
+
+func (v *viewer) place(cursor *cache.Cursor) {
+	now := v.channel.lock()
+	defer v.channel.unlock()
+	if cursor == v.cursor {
+		v.core.Resume(now)
+	} else {
+		v.core.Place(now, cursor)
+	}
+	v.cursor = cursor
+}
+
 // atSpeed returns what the streamer is to read. Going back to normal speed takes
 // a trick player too, to tell the decoder.
-func (v *viewer) atSpeed(cursor *cache.Cursor, scale float64) streamer.Cursor {
-	defer v.lock()()
-	switch wasNormal := v.trick == nil || v.trick.Normal(); {
-	case scale == 1 && wasNormal && v.trick != nil && v.tricked == cursor:
-		return v.trick // it may have read ahead
+func (v *viewer) atSpeed(scale float64) streamer.Cursor {
+	player := v.trick.Load()
+	switch wasNormal := player == nil || player.Normal(); {
+	case scale == 1 && wasNormal && player != nil && v.tricked == v.cursor:
+		return player // it may have read ahead
 	case scale == 1 && wasNormal:
-		v.trick = nil
-		return cursor
+		v.trick.Store(nil)
+		return v.cursor
 	}
+	v.channel.lock()
+	rate := v.channel.core.Rate()
+	v.channel.unlock()
 	primary := primaryTrack(v.tracks)
-	v.trick, v.tricked = trick.New(cursor, scale, trick.Format{
-		ClockRates: clockRates(v.tracks), Primary: primary, TS: v.tracks[primary].Encoding == "MP2T", Rate: v.channel.rate,
-	}), cursor
-	return v.trick
-}
-
-func (v *viewer) start() error {
-	defer v.lock()()
-	err := v.channel.node.admitViewer(v)
-	v.starting = err == nil
-	return err
-}
-
-// await polls for a condition that mostly holds at once.
-func await(ctx context.Context, limit time.Duration, holds func() bool) {
-	for began := time.Now(); !holds() && time.Since(began) < limit && ctx.Err() == nil; {
-		time.Sleep(pollEvery)
-	}
+	player = trick.New(v.cursor, scale, trick.Format{
+		ClockRates: clockRates(v.tracks), Primary: primary, TS: v.tracks[primary].Encoding == "MP2T", Rate: rate,
+	})
+	v.tricked = v.cursor
+	v.trick.Store(player)
+	return player
 }
 
 func (v *viewer) Play(until time.Time) {
-	var end cache.Instant
-	if !until.IsZero() {
-		end = cache.InstantOf(until)
-	}
-	if v.trick != nil {
-		v.trick.StopAt(end)
+	end := instantOf(until)
+	if player := v.trick.Load(); player != nil {
+		player.StopAt(end)
 		end = 0 // which may lie behind it
 	} else {
 		v.cursor.StopAt(end)
 	}
 	v.out.Play()
-	waited := time.Since(v.asked)
-	defer v.lock()()
-	v.channel.node.counts.countFirstPacket(waited)
-	if v.until = end; v.lost {
+	v.channel.node.counts.countFirstPacket(time.Since(v.asked))
+	now := v.channel.lock()
+	defer v.channel.unlock()
+	if !v.core.Play(now, end) {
 		v.out.Pause()
 	}
 }
 
 func (v *viewer) Pause() {
 	v.out.Pause()
-	defer v.lock()()
-	v.playing, v.handover = false, handover{}
+	v.core.Pause(v.channel.lock())
+	v.channel.unlock()
 }
 
-func (v *viewer) Progress() rtsp.Progress {
-	defer v.lock()()
-	ch := v.channel
-	ch.refresh()
-	edge := ch.edge(time.Now())
-	progress := rtsp.Progress{At: edge.Time(), Oldest: ch.oldest(edge).Time(), Live: edge.Time()}
-	if v.cursor != nil {
-		progress.At = v.cursor.Position().At.Time()
+func (v *viewer) Progress() server.Progress {
+	status := v.channel.core.Status(v.channel.lock())
+	defer v.channel.unlock()
+	progress := server.Progress{At: status.Live.Time(), Oldest: status.Oldest.Time(), Live: status.Live.Time(), Stepped: v.core.Stepped()}
+	if p, placed := v.core.Position(); placed {
+		progress.At = p.At.Time()
 	}
 	return progress
 }
 
-func (v *viewer) Status() rtsp.Status {
-	defer v.lock()()
-	return rtsp.Status{Heard: v.out.Heard(), Ended: v.out.Ended(), Rewound: v.trick != nil && v.trick.Rewound(), Lost: v.lost}
-}
-
-// locate notes where the viewer is, and returns the feed that it depends on, if any.
-func (v *viewer) locate(now time.Time) *feed {
-	v.position = v.cursor.Position()
-	f := v.channel.feedOf(v.position.Segment)
-	if f == nil || v.out.Ended() {
-		return nil
-	}
-	f.wanted = now
-	return f
-}
-
-// lose stops a viewer that cannot go on, for the RTSP server to disconnect.
-func (v *viewer) lose() {
-	v.out.Pause()
-	v.lost, v.playing = true, false
+func (v *viewer) Status() server.Status {
+	player := v.trick.Load()
+	return server.Status{Heard: v.out.Heard(), Ended: v.out.Ended(), Rewound: player != nil && player.Rewound(), Lost: v.lost.Load()}
 }
 
 func (v *viewer) Close() {
 	v.out.Close()
 	v.channel.node.gate.closeSession(v.address.Addr())
-	defer v.lock()()
-	if v.cursor != nil {
-		v.locate(time.Now()) // its feed lingers from now
-		v.cursor.Close()
-	}
-	delete(v.channel.viewers, v)
-	v.channel.restless = true
-	v.channel.node.reviewSoon()
+	v.core.Close(v.channel.lock())
+	v.channel.unlock()
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/pion/rtp"
+	"github.com/tsproxy/tsproxy/internal/sequence"
 )
 
 // A Packet is an RTP packet of a feed. Its payload is valid during the call only.
@@ -17,8 +17,6 @@ type Packet struct {
 	Payload     []byte
 	Arrival     time.Time
 	Lost        int // how many are missing before it
-
-	sequence uint16
 }
 
 // A Receiver gets a feed's packets, in order and once each, one call at a time.
@@ -32,18 +30,24 @@ type Receiver interface {
 // Run delivers the feed until it fails or ctx ends, and then closes it. It does
 // not notice a source that falls silent.
 func (f *Feed) Run(ctx context.Context, r Receiver) error {
-	s := &sorter{Receiver: r, reliable: f.feed.Reliable, tracks: make([]sequencer, len(f.Description.Tracks))}
+	s := &sorter{Receiver: r, tracks: make([]sortedTrack, len(f.Description.Tracks))}
+	for i := range s.tracks {
+		t := &s.tracks[i]
+		t.receiver, t.index, t.order.Out = r, i, t
+	}
 	err := f.feed.Receive(ctx, s)
-	_, _ = s.Expire(time.Now().Add(reorderWait)) // the feed has ended anyway
+	for i := range s.tracks {
+		_ = s.tracks[i].order.Flush() // the feed has ended anyway
+	}
 	return err
 }
 
 // A sorter turns what a feed receives into packets that are in order.
 type sorter struct {
 	Receiver
-	reliable func(track int) bool
-	tracks   []sequencer
-	parsed   rtp.Packet // reused
+	tracks []sortedTrack
+	parser sequence.Parser
+	parsed sequence.Packet
 }
 
 var started = time.Now()
@@ -55,26 +59,38 @@ func (s *sorter) Media(track int, data []byte, arrival time.Time) error {
 		ticks := uint32(arrival.Sub(started).Microseconds() * 9 / 100)
 		return s.Packet(Packet{Track: track, Timestamp: ticks, PayloadType: mpegTS, Payload: data, Arrival: arrival})
 	}
-	p := &s.parsed
-	if isRTP := p.Unmarshal(data) == nil && p.Version == 2; !isRTP {
+	if !s.parser.Parse(&s.parsed, data) {
 		return nil
 	}
-	return s.tracks[track].add(s.Receiver, s.reliable(track), Packet{
-		Track: track, SSRC: p.SSRC, Timestamp: p.Timestamp,
-		PayloadType: p.PayloadType, Marker: p.Marker, Payload: p.Payload, Arrival: arrival, sequence: p.SequenceNumber,
-	})
+	s.parsed.Arrival = arrival.Sub(started)
+	return s.tracks[track].order.Add(&s.parsed)
 }
 
 // Expire stops waiting for what is overdue, and returns when more will be.
 func (s *sorter) Expire(now time.Time) (next time.Time, err error) {
 	for i := range s.tracks {
-		due, err := s.tracks[i].expire(s.Receiver, now)
+		due, err := s.tracks[i].order.Expire(now.Sub(started))
 		if err != nil {
 			return time.Time{}, err
 		}
-		if next.IsZero() || !due.IsZero() && due.Before(next) {
-			next = due
+		if due != 0 && (next.IsZero() || started.Add(due).Before(next)) {
+			next = started.Add(due)
 		}
 	}
 	return next, nil
 }
+
+type sortedTrack struct {
+	receiver Receiver
+	index    int
+	order    sequence.Sequencer
+}
+
+func (t *sortedTrack) Ordered(p *sequence.Packet) error {
+	return t.receiver.Packet(Packet{
+		Track: t.index, SSRC: p.SSRC, Timestamp: p.Timestamp, PayloadType: p.PayloadType,
+		Marker: p.Marker, Payload: p.Payload, Arrival: started.Add(p.Arrival), Lost: p.Lost,
+	})
+}
+
+func (*sortedTrack) Refused(sequence.Fault) {}

@@ -3,86 +3,120 @@ package media
 import (
 	"bytes"
 	"encoding/base64"
-	"slices"
+	"encoding/binary"
 	"strings"
 	"time"
 
-	"github.com/tsproxy/tsproxy/cache"
+	mch264 "github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
+	mch265 "github.com/bluenviron/mediacommon/v2/pkg/codecs/h265"
 )
 
-// maxSets bounds the picture parameter sets remembered.
-const maxSets = 16
-
-// elementary finds key frames in H.264 or H.265 sent straight over RTP. A frame
-// is the packets of one timestamp.
+// elementary finds key frames in H.264 (RFC 6184) or H.265 (RFC 7798) sent
+// straight over RTP.
 type elementary struct {
-	codec codec
-	visit func(role, []byte)                  // see, bound once to spare an allocation for each packet
-	sets  [pictureSet - videoSet + 1][][]byte // the latest parameter sets of each kind
-
-	// Of the current frame.
+	frames    frameReader[int] // by the payload's number
+	number    int
 	timestamp uint32
-	packets   int
-	has       [pictureSet + 1]bool
-	decided   bool
+	ordered   bool // H.265 units carry decoding order numbers
 }
 
-func newElementary(c codec, parameters string) *elementary {
-	e := &elementary{codec: c}
-	e.visit = e.see
+func newElementary(s syntax, parameters string) *elementary {
+	e := &elementary{frames: frameReader[int]{syntax: s, framed: true}}
 	for parameter := range strings.SplitSeq(parameters, ";") {
-		name, value, _ := strings.Cut(strings.TrimSpace(parameter), "=")
-		if !slices.Contains([]string{"sprop-parameter-sets", "sprop-vps", "sprop-sps", "sprop-pps"}, strings.ToLower(name)) {
-			continue
-		}
-		for text := range strings.SplitSeq(value, ",") {
-			unit, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "="))
-			if unit = bytes.TrimPrefix(unit, []byte{0, 0, 0, 1}); err == nil && len(unit) >= 2 {
-				e.see(c.role(unit[0], unit[1]), unit)
+		switch name, value, _ := strings.Cut(strings.TrimSpace(parameter), "="); strings.ToLower(name) {
+		case "sprop-max-don-diff":
+			e.ordered = strings.Trim(value, "0 ") != ""
+		case "sprop-parameter-sets", "sprop-vps", "sprop-sps", "sprop-pps":
+			for text := range strings.SplitSeq(value, ",") {
+				if unit, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "=")); err == nil {
+					e.whole(bytes.TrimPrefix(unit, []byte{0, 0, 0, 1}))
+				}
 			}
 		}
 	}
-	e.has = [pictureSet + 1]bool{}
+	e.frames.endFrame()
+	e.frames.starts = false
 	return e
 }
 
-func (e *elementary) see(r role, unit []byte) {
-	first := !e.has[r]
-	e.has[r] = true
-	if r < videoSet || unit == nil {
-		return
+func (e *elementary) scan(found []Access, p Payload) []Access {
+	if e.number++; p.Timestamp != e.timestamp {
+		e.timestamp = p.Timestamp
+		e.frames.endFrame()
 	}
-	sets := &e.sets[r-videoSet]
-	if slices.ContainsFunc(*sets, func(set []byte) bool { return bytes.Equal(set, unit) }) {
-		return
+	if _, avc := e.frames.syntax.(h264); avc {
+		e.readH264(p.Data)
+	} else {
+		e.readH265(p.Data)
 	}
-	// New picture sets add to the old, until a sequence set starts afresh.
-	if first && (r != pictureSet || e.has[sequenceSet]) || len(*sets) == maxSets {
-		*sets = nil
+	if !e.frames.starts {
+		return found
 	}
-	*sets = append(*sets, bytes.Clone(unit))
+	e.frames.starts = false
+	return append(found, Access{Back: e.number - e.frames.start, Lead: e.frames.missingSets()})
 }
 
-func (e *elementary) scan(p *cache.Packet) (cache.Access, bool) {
-	if p.Timestamp != e.timestamp {
-		e.timestamp, e.packets, e.decided, e.has = p.Timestamp, 0, false, [pictureSet + 1]bool{}
+func (e *elementary) readH264(payload []byte) {
+	if len(payload) < 2 {
+		return
 	}
-	e.packets++
-	e.codec.units(p.Payload, e.visit)
-	if e.decided || !e.has[key] && !e.has[picture] {
-		return cache.Access{}, false
+	switch mch264.NALUType(payload[0] & 0x1f) {
+	case mch264.NALUTypeSTAPA:
+		e.aggregate(payload[1:], 0)
+	case mch264.NALUTypeFUA:
+		e.fragment(payload[1], []byte{payload[0]&0xe0 | payload[1]&0x1f}, payload[2:])
+	default:
+		e.whole(payload)
 	}
-	e.decided = true
-	if !e.has[key] && !e.has[recovery] {
-		return cache.Access{}, false
+}
+
+func (e *elementary) readH265(payload []byte) {
+	order := 0 // the size of a first decoding order number; later ones take half
+	if e.ordered {
+		order = 2
 	}
-	a := cache.Access{Back: e.packets - 1}
-	if !e.has[sequenceSet] || !e.has[pictureSet] {
-		a.Lead = e.tables()
+	if len(payload) < 3+order {
+		return
 	}
-	return a, true
+	switch h265Type(payload[0]) {
+	case mch265.NALUType_AggregationUnit:
+		e.aggregate(payload[2+order:], order/2)
+	case mch265.NALUType_FragmentationUnit:
+		if payload[2]&firstFragment == 0 {
+			order = 0
+		}
+		e.fragment(payload[2], []byte{payload[0]&0x81 | payload[2]&0x3f<<1, payload[1]}, payload[3+order:])
+	default:
+		e.fragment(firstFragment|lastFragment, payload[:2], payload[2+order:])
+	}
+}
+
+const firstFragment, lastFragment = 0x80, 0x40
+
+func (e *elementary) whole(unit []byte) { e.fragment(firstFragment|lastFragment, nil, unit) }
+
+func (e *elementary) fragment(flags byte, header, data []byte) {
+	if flags&firstFragment != 0 {
+		e.frames.open(e.number)
+		e.frames.write(header)
+	}
+	if e.frames.write(data); flags&lastFragment != 0 {
+		e.frames.close()
+	}
+}
+
+// aggregate reads units that each follow their 16-bit size, and lie gap bytes apart.
+func (e *elementary) aggregate(rest []byte, gap int) {
+	for len(rest) >= 2 {
+		size := int(binary.BigEndian.Uint16(rest))
+		if rest = rest[2:]; size > len(rest) {
+			return
+		}
+		e.whole(rest[:size])
+		rest = rest[min(size+gap, len(rest)):]
+	}
 }
 
 func (e *elementary) blind(time.Duration) bool { return false }
 
-func (e *elementary) tables() [][]byte { return slices.Concat(e.sets[:]...) }
+func (e *elementary) lead() [][]byte { return e.frames.allSets() }

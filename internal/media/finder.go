@@ -1,12 +1,10 @@
-// Package media reads just enough of a feed to store it well: when each packet
-// aired, and where a decoder can start. It changes no payload.
+// Package media reads just enough of a track to tell where a decoder can start.
+// It changes no payload.
 package media
 
 import (
 	"strings"
 	"time"
-
-	"github.com/tsproxy/tsproxy/cache"
 )
 
 const (
@@ -17,63 +15,90 @@ const (
 	longestGOP = 12 * time.Second
 )
 
+// A Payload is that of one RTP packet. MPEG-TS comes in whole packets of 188 bytes.
+type Payload struct {
+	Data      []byte
+	Timestamp uint32
+	At        time.Duration // on any clock that does not run backwards
+}
+
+// An Access is a random-access point: a place where a decoder can start.
+type Access struct {
+	// Back is how many payloads before the latest it lies.
+	Back int
+	// Skip is the number of bytes at the front of that payload which belong to
+	// the picture before.
+	Skip int
+	// Lead holds payloads that the decoder needs first: tables, or parameter sets.
+	Lead [][]byte
+	// Anywhere says that each payload up to the next point is as good a start.
+	Anywhere bool
+}
+
 // A Finder finds the random-access points of one track.
 type Finder struct {
-	format  format
-	first   cache.Instant // of any packet
-	key     cache.Instant // of the last key frame
-	indexed cache.Instant // of the last point reported
+	format format
+	notice func(string)
+	found  []Access
+
+	begun, keyed bool
+	first        time.Duration // the time of any payload
+	key          time.Duration // that of the last key frame, or else the first
+	indexed      time.Duration // that of the last point reported
 }
 
 // A format knows one payload format's key frames.
 type format interface {
-	// scan reports whether p shows a key frame to have begun, and where.
-	scan(p *cache.Packet) (cache.Access, bool)
+	// scan appends the points that p reveals, oldest first.
+	scan(found []Access, p Payload) []Access
 	// blind reports whether key frames cannot be relied on to show, in a stream
 	// that has run for so long.
 	blind(age time.Duration) bool
-	// tables returns what a decoder needs before any other start.
-	tables() [][]byte
+	// lead returns what a decoder needs before a start anywhere.
+	lead() [][]byte
 }
 
 // NewFinder returns a finder for an encoding as SDP's rtpmap names it, with the
-// parameters of its fmtp.
-func NewFinder(encoding, parameters string) *Finder {
+// parameters of its fmtp. It tells notice, perhaps often, why viewers may not start cleanly.
+func NewFinder(encoding, parameters string, notice func(string)) *Finder {
+	f := &Finder{format: opaque{}, notice: notice}
 	switch strings.ToUpper(encoding) {
 	case "MP2T":
-		return &Finder{format: &transportStream{}}
+		f.format = newTransportStream(notice)
 	case "H264":
-		return &Finder{format: newElementary(h264{}, parameters)}
+		f.format = newElementary(h264{}, parameters)
 	case "H265":
-		return &Finder{format: newElementary(h265{}, parameters)}
+		f.format = newElementary(h265{}, parameters)
 	}
-	return &Finder{format: opaque{}}
+	return f
 }
 
-// Scan takes the track's next packet, and reports a random-access point that it
-// reveals. That may lie some packets back.
-func (f *Finder) Scan(p *cache.Packet) (cache.Access, bool) {
-	if f.first == 0 {
-		f.first = p.At
+// Scan takes the track's next payload, and returns the random-access points that
+// it reveals, oldest first. The result is valid until the next call.
+func (f *Finder) Scan(p Payload) []Access {
+	if !f.begun {
+		f.begun, f.first, f.key, f.indexed = true, p.At, p.At, p.At-indexEvery
 	}
-	a, found := f.format.scan(p)
-	switch {
-	case found:
-		f.key = p.At
-	case p.At.Sub(f.indexed) < indexEvery:
-		return a, false
-	case f.key == 0 && f.format.blind(p.At.Sub(f.first)), p.At.Sub(max(f.key, f.first)) > longestGOP:
-		a = cache.Access{Anywhere: true, Lead: f.format.tables()}
+	switch f.found = f.format.scan(f.found[:0], p); {
+	case len(f.found) > 0:
+		f.key, f.keyed = p.At, true
+	case p.At-f.indexed < indexEvery:
+		return nil
+	case !f.keyed && f.format.blind(p.At-f.first):
+		f.found = append(f.found, Access{Anywhere: true, Lead: f.format.lead()})
+	case p.At-f.key > longestGOP:
+		f.notice("it has shown no key frame for 12 s, so viewers start anywhere")
+		f.found = append(f.found, Access{Anywhere: true, Lead: f.format.lead()})
 	default:
-		return a, false
+		return nil
 	}
-	f.indexed, a.Track = p.At, p.Track
-	return a, true
+	f.indexed = p.At
+	return f.found
 }
 
 // opaque is any format that is not looked into.
 type opaque struct{}
 
-func (opaque) scan(*cache.Packet) (cache.Access, bool) { return cache.Access{}, false }
+func (opaque) scan(found []Access, _ Payload) []Access { return found }
 func (opaque) blind(time.Duration) bool                { return true }
-func (opaque) tables() [][]byte                        { return nil }
+func (opaque) lead() [][]byte                          { return nil }

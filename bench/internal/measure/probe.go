@@ -72,7 +72,7 @@ func newWatch(tracks []player.Track) *watch {
 	w := &watch{flowing: make(chan struct{}), settled: make(chan struct{}), primary: primary}
 	switch t := tracks[primary]; strings.ToUpper(t.Encoding) {
 	case "MP2T", "H264", "H265":
-		w.finder = media.NewFinder(t.Encoding, t.Parameters)
+		w.finder = media.NewFinder(t.Encoding, t.Parameters, func(string) {})
 	default:
 		w.opaque = true
 		close(w.settled)
@@ -92,10 +92,10 @@ func (w *watch) take(track int, p player.Packet) {
 	if track != w.primary || w.finder == nil || packet.Unmarshal(p.Data) != nil {
 		return
 	}
-	point, found := w.finder.Scan(&cache.Packet{At: p.Arrival, Timestamp: packet.Timestamp, Marker: packet.Marker, Payload: packet.Payload})
+	points := w.finder.Scan(media.Payload{At: time.Duration(p.Arrival), Timestamp: packet.Timestamp, Data: packet.Payload})
 	// A finder that has waited long offers any packet as a start. Taking that
 	// would cut the longest waits out of the figures.
-	if found && !point.Anywhere {
+	if len(points) > 0 && !points[0].Anywhere {
 		w.access, w.finder = p.Arrival, nil
 		close(w.settled)
 	}

@@ -17,11 +17,14 @@ const (
 	PCRScale  = 300    // PCR units in one unit of PTS
 	Wrap      = 1 << 33
 
+	// PerPayload is how many packets fill an RTP payload on Ethernet.
+	PerPayload = 7
 	// TimedRoom is the payload that fits beside a PCR.
 	TimedRoom = PacketSize - 12
 )
 
 const (
+	flagError         = 0x80
 	flagStart         = 0x40
 	flagAdaptation    = 0x20
 	flagPayload       = 0x10
@@ -102,6 +105,12 @@ func (p *Packet) adaptationFlags() byte {
 
 // RandomAccess returns the random_access_indicator.
 func (p *Packet) RandomAccess() bool { return p.adaptationFlags()&flagRandomAccess != 0 }
+
+// Break returns the discontinuity_indicator.
+func (p *Packet) Break() bool { return p.adaptationFlags()&flagDiscontinuity != 0 }
+
+// Damaged returns the transport_error_indicator, which a tuner sets.
+func (p *Packet) Damaged() bool { return p[1]&flagError != 0 }
 
 // PCR returns the programme clock reference, if the packet has one.
 func (p *Packet) PCR() (int64, bool) {

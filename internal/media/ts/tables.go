@@ -1,8 +1,8 @@
 package ts
 
 import (
-	"encoding/binary"
 	"errors"
+	"slices"
 )
 
 // StreamType is a PMT's stream_type.
@@ -17,9 +17,17 @@ const (
 	H265       StreamType = 0x24
 )
 
-// Video reports whether the type is one of the known kinds of video.
+// Video reports whether the type is a kind of video.
 func (t StreamType) Video() bool {
-	return t == MPEG1Video || t == MPEG2Video || t == H264 || t == H265
+	const mpeg4, h266, avs, avs2, avs3, vc1 = 0x10, 0x33, 0x42, 0xd2, 0xd4, 0xea
+	return slices.Contains([]StreamType{MPEG1Video, MPEG2Video, H264, H265, mpeg4, h266, avs, avs2, avs3, vc1}, t)
+}
+
+// Audio reports whether the type is a kind of sound. DVB's AC-3 is not among
+// them, as it shares a type with subtitles.
+func (t StreamType) Audio() bool {
+	const mpeg1, mpeg2, latm, ac3, eac3 = 0x03, 0x04, 0x11, 0x81, 0x87
+	return slices.Contains([]StreamType{AAC, mpeg1, mpeg2, latm, ac3, eac3}, t)
 }
 
 // Stream is one elementary stream of a programme.
@@ -36,62 +44,34 @@ type Program struct {
 	Tables  []Packet // a PAT that lists this programme only, then its PMT
 }
 
+// The table_id of a programme association table, which lists the programmes,
+// and of a programme map table, which lists the streams of one.
 const (
-	patTable    = 0
-	pmtTable    = 2
-	headerSize  = 8 // of a section, up to last_section_number
-	crcSize     = 4
-	lengthField = 0xfff
+	PATTable = 0
+	PMTTable = 2
 )
 
-// NewProgram describes a programme of one stream, which also carries the PCR.
-func NewProgram(s Stream) Program {
-	const number, pmtPID = 1, 0x1000
-	hi, lo := 0xe0|byte(s.PID>>8), byte(s.PID)
-	pmt := newSection(pmtTable, number, hi, lo, 0xf0, 0, byte(s.Type), hi, lo, 0xf0, 0)
-	return Program{MapPID: pmtPID, PCRPID: s.PID, Streams: []Stream{s}, Tables: tables(number, pmtPID, pmt)}
-}
+// A Listing is a programme's entry in the PAT.
+type Listing struct{ Number, MapPID uint16 }
 
-// FirstProgram finds the first programme that the PAT lists.
-func FirstProgram(packets []Packet) (Program, error) {
-	pat := findSection(packets, PATPID, func(s []byte) bool { return s[0] == patTable })
-	if pat == nil {
-		return Program{}, errors.New("it has no programme association table")
-	}
-	for entry := pat[headerSize : len(pat)-crcSize]; len(entry) >= 4; entry = entry[4:] {
-		number, pid := field(entry, 0xffff), field(entry[2:], NullPID)
-		pmt := findSection(packets, pid, func(s []byte) bool { return s[0] == pmtTable && field(s[3:], 0xffff) == number })
-		if pmt == nil {
-			continue
-		}
-		if p := parsePMT(pmt[headerSize : len(pmt)-crcSize]); len(p.Streams) > 0 {
-			p.MapPID, p.Tables = pid, tables(number, pid, pmt)
-			return p, nil
+// Listings returns the programmes in a section of the PAT.
+func (s Section) Listings() (listings []Listing) {
+	for entry := s.body(); len(entry) >= 4; entry = entry[4:] {
+		if number := field(entry, 0xffff); number != 0 { // that is the network's table
+			listings = append(listings, Listing{number, field(entry[2:], NullPID)})
 		}
 	}
-	return Program{}, errors.New("it has no programme map table that lists a stream")
+	return listings
 }
 
-// MapPIDs returns the PIDs of the PMTs that a PAT lists.
-func MapPIDs(pat []Packet) (pids []uint16) {
-	section := findSection(pat, PATPID, func(s []byte) bool { return s[0] == patTable })
-	if section == nil {
-		return nil
-	}
-	for entry := section[headerSize : len(section)-crcSize]; len(entry) >= 4; entry = entry[4:] {
-		if field(entry, 0xffff) != 0 { // programme 0 is the network's table
-			pids = append(pids, field(entry[2:], NullPID))
-		}
-	}
-	return pids
+// Maps reports whether s claims to be the PMT of a programme. It need not be intact.
+func (s Section) Maps(number uint16) bool {
+	return len(s) >= headerSize && s[0] == PMTTable && field(s[3:], 0xffff) == number
 }
 
-// Intact reports whether packets of one PID hold a whole section.
-func Intact(packets []Packet) bool {
-	return len(packets) > 0 && findSection(packets, packets[0].PID(), func([]byte) bool { return true }) != nil
-}
-
-func parsePMT(body []byte) (p Program) {
+// Program returns what a PMT lists, without the tables.
+func (s Section) Program() (p Program) {
+	body := s.body()
 	if len(body) < 4 {
 		return p
 	}
@@ -102,64 +82,50 @@ func parsePMT(body []byte) (p Program) {
 	return p
 }
 
-func field(b []byte, mask uint16) uint16 { return binary.BigEndian.Uint16(b) & mask }
+// NewProgram describes a programme of one stream, which also carries the PCR.
+func NewProgram(s Stream) Program {
+	l := Listing{Number: 1, MapPID: 0x1000}
+	hi, lo := 0xe0|byte(s.PID>>8), byte(s.PID)
+	pmt := NewSection(PMTTable, l.Number, hi, lo, 0xf0, 0, byte(s.Type), hi, lo, 0xf0, 0)
+	return Program{MapPID: l.MapPID, PCRPID: s.PID, Streams: []Stream{s}, Tables: tables(l, pmt)}
+}
 
-// findSection returns the first intact section on a PID that is wanted.
-func findSection(packets []Packet, pid uint16, wanted func(section []byte) bool) []byte {
-	var section []byte
-	for i := range packets {
-		p := &packets[i]
-		payload := p.Payload()
-		switch {
-		case p.PID() != pid || len(payload) == 0:
-			continue
-		case p.Start():
-			section = append([]byte{}, payload[min(1+int(payload[0]), len(payload)):]...)
-		case section != nil:
-			section = append(section, payload...)
-		}
-		if len(section) < 3 {
-			continue
-		}
-		if size := 3 + int(field(section[1:], lengthField)); size <= len(section) {
-			if size >= headerSize+crcSize && crc(section[:size]) == 0 && wanted(section[:size]) {
-				return section[:size]
+// FirstProgram finds the first programme that the PAT lists and packets have the PMT of.
+func FirstProgram(packets []Packet) (Program, error) {
+	pat := slices.DeleteFunc(sections(packets, PATPID), func(s Section) bool { return s[0] != PATTable })
+	if len(pat) == 0 {
+		return Program{}, errors.New("it has no programme association table")
+	}
+	for _, part := range pat {
+		for _, l := range part.Listings() {
+			for _, pmt := range sections(packets, l.MapPID) {
+				if p := pmt.Program(); pmt.Maps(l.Number) && len(p.Streams) > 0 {
+					p.MapPID, p.Tables = l.MapPID, tables(l, pmt)
+					return p, nil
+				}
 			}
-			section = nil
 		}
 	}
-	return nil
+	return Program{}, errors.New("it has no programme map table that lists a stream")
 }
 
-func tables(number, pmtPID uint16, pmt []byte) []Packet {
-	pat := newSection(patTable, 1, byte(number>>8), byte(number), 0xe0|byte(pmtPID>>8), byte(pmtPID))
-	return appendSection(appendSection(nil, PATPID, pat), pmtPID, pmt)
-}
-
-func newSection(table byte, id uint16, body ...byte) []byte {
-	s := []byte{table, 0xb0, byte(headerSize - 3 + len(body) + crcSize), byte(id >> 8), byte(id), 0xc1, 0, 0}
-	s = append(s, body...)
-	return binary.BigEndian.AppendUint32(s, crc(s))
-}
-
-func appendSection(packets []Packet, pid uint16, section []byte) []Packet {
-	rest := append([]byte{0}, section...) // after a pointer_field
-	for start := true; len(rest) > 0; start = false {
-		p := New(pid, start)
-		rest = rest[copy(p.Payload(), rest):]
-		packets = append(packets, p)
-	}
-	return packets
-}
-
-// crc is CRC-32/MPEG-2, which unlike hash/crc32 takes the high bit first.
-func crc(data []byte) uint32 {
-	sum := ^uint32(0)
-	for _, b := range data {
-		sum ^= uint32(b) << 24
-		for range 8 {
-			sum = sum<<1 ^ sum>>31*0x04c11db7
+// sections returns the different intact sections on a PID that apply.
+func sections(packets []Packet, pid uint16) (found []Section) {
+	var r SectionReader
+	for i := range packets {
+		if packets[i].PID() != pid {
+			continue
 		}
+		r.Read(&packets[i], func(s Section) {
+			if !slices.ContainsFunc(found, func(other Section) bool { return slices.Equal(other, s) }) && s.Intact() && s.Current() {
+				found = append(found, slices.Clone(s))
+			}
+		})
 	}
-	return sum
+	return found
+}
+
+func tables(l Listing, pmt Section) []Packet {
+	pat := NewSection(PATTable, 1, byte(l.Number>>8), byte(l.Number), 0xe0|byte(l.MapPID>>8), byte(l.MapPID))
+	return AppendSection(AppendSection(nil, PATPID, pat), l.MapPID, pmt)
 }

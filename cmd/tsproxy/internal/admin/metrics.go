@@ -67,6 +67,8 @@ func (out sink) traffic(s *proxy.Status) {
 	out.counter("unsent_packets_total", "Datagrams that the system would not send.", s.UnsentPackets)
 	out.counter("late_sends_total", "Sends to a viewer that were more than 20 ms late.", s.LateSends)
 	out.counter("upstream_lost_packets_total", "Packets lost on their way to this node.", s.LostPackets)
+	out.by(prometheus.CounterValue, "upstream_discarded_total", "What sources sent and viewers do not get, by the reason.", "reason", s.Discarded)
+	out.counter("archive_failures_total", "Requests for the past that a source refused or failed.", s.ArchiveFailures)
 }
 
 func (out sink) requests(s *proxy.Status) {

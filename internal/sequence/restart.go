@@ -1,0 +1,70 @@
+package sequence
+
+import (
+	"slices"
+	"time"
+)
+
+// follows reports whether p could be of the same run as an earlier packet.
+func follows(earlier, p *Packet) bool {
+	step := int16(p.Number - earlier.Number)
+	return step == 1 || p.SSRC == earlier.SSRC && step > -maxMisorder && step < maxMisorder
+}
+
+// continuesRivals keeps a restart whose numbers soon reach the old ones in one piece.
+func (s *Sequencer) continuesRivals(p *Packet) bool {
+	rivals := s.rivals.Packets
+	return len(rivals) > 1 && rivals[0].Arrival > s.heard && p.SSRC == rivals[0].SSRC && p.Number == rivals[len(rivals)-1].Number+1
+}
+
+func (s *Sequencer) addRival(p *Packet) {
+	if n := len(s.rivals.Packets); n > 0 && !follows(&s.rivals.Packets[n-1], p) {
+		s.dropRivals(n)
+	}
+	s.rivals.Push(p)
+}
+
+func (s *Sequencer) dropRivals(n int) {
+	for range n {
+		s.Out.Refused(Stray)
+	}
+	s.rivals.Remove(0, n)
+}
+
+// judgeRivals drops those that the stream has outlived, and goes over to the rest
+// once it has stopped. It returns when that will be, or zero.
+func (s *Sequencer) judgeRivals(now time.Duration) (time.Duration, error) {
+	outlived := 0
+	for outlived < len(s.rivals.Packets) && s.rivals.Packets[outlived].Arrival < s.heard-Wait {
+		outlived++
+	}
+	if s.dropRivals(outlived); len(s.rivals.Packets) == maxWaiting && s.rivals.Packets[0].Arrival <= s.heard {
+		s.dropRivals(maxWaiting / 2)
+	}
+	n := len(s.rivals.Packets)
+	if n < 2 || s.rivals.Packets[n-1].Arrival <= s.heard && n < maxWaiting {
+		return 0, nil
+	}
+	if due := s.heard + min(max(3*s.habit, Wait), longestPatience); now < due && n < maxWaiting {
+		return due, nil
+	}
+	return 0, s.restart()
+}
+
+func (s *Sequencer) restart() error {
+	run := s.rivals.Packets
+	s.rivals = Queue{}
+	if err := s.Flush(); err != nil {
+		return err
+	}
+	one := run[0].Number
+	slices.SortStableFunc(run, func(a, b Packet) int { return int(int16(a.Number-one)) - int(int16(b.Number-one)) })
+	s.known, run[0].Restart = 0, true
+	for i := range run {
+		run[i].SSRC = run[len(run)-1].SSRC
+		if err := s.Add(&run[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
