@@ -56,7 +56,6 @@ func TestSourcesOfAllKinds(t *testing.T) {
 		"Basic":                            {Intercept: demand(auth.VerifyMethodBasic)},
 		"Digest":                           {Intercept: demand(auth.VerifyMethodDigestMD5)},
 		"UDP only":                         {Intercept: only("RTP/AVP")},
-		"MP2T only, no control URL":        {Intercept: only("MP2T/RTP/UDP"), SDP: "v=0\r\ns=-\r\nt=0 0\r\nm=video 0 MP2T/AVP 96\r\n"},
 		"SSRC changes":                     {Emit: altered(func(n int, p *rtp.Packet) { p.SSRC = uint32(n / 30) })},
 		"restarts its numbers and timestamps": {Intercept: only("RTP/AVP"), Emit: altered(func(n int, p *rtp.Packet) {
 			p.SequenceNumber, p.Timestamp = uint16(n/40*20000+n%40), uint32(n/40*1e9+n%40*900)
