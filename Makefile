@@ -45,7 +45,7 @@ test-net:
 	$(root)
 	$(call need,ip nft unshare nsenter ffmpeg,iproute2 nftables util-linux ffmpeg)
 	$(python)
-	$(GOTEST) -tags netns -run '^TestNet' ./cmd/tsproxy/internal/e2e
+	$(GOTEST) -tags netns -run '^TestNet' ./cmd/tsproxy/internal/e2e ./internal/rtsp/client
 
 test-browser:
 	$(call need,chromium promtool,chromium prometheus)

@@ -3,9 +3,7 @@ package client
 import (
 	"bufio"
 	"bytes"
-	"encoding/binary"
 	"errors"
-	"io"
 	"net"
 	"regexp"
 	"time"
@@ -24,13 +22,6 @@ const (
 
 var errNotRTSP = unusable("it does not speak RTSP")
 
-// A frame is media or RTCP. Datagrams are given the channel that they would have had.
-type frame struct {
-	channel uint8
-	data    []byte
-	arrival time.Time
-}
-
 // A reader cuts a source's bytes into messages and interleaved frames, and skips
 // whatever is neither. It consumes nothing until it has decided, so a read that
 // times out can be tried again.
@@ -47,13 +38,6 @@ type reader struct {
 	spoke    bool // a message has come
 }
 
-// A channel is what is known of the frames with one number.
-type channel struct {
-	number uint8
-	rtp    bool // it has carried RTP or RTCP
-	ssrc   uint32
-}
-
 func (r *reader) attach(conn net.Conn) {
 	r.conn, r.input, r.head, r.lost = conn, sock.NewReader(conn), nil, false
 	r.buffer = bufio.NewReaderSize(r.input, readerSize)
@@ -63,19 +47,6 @@ func (r *reader) attach(conn net.Conn) {
 func (r *reader) limit(deadline time.Time) (lift func()) {
 	_ = r.conn.SetReadDeadline(deadline) // the read says if it is closed
 	return func() { _ = r.conn.SetReadDeadline(time.Time{}) }
-}
-
-func (r *reader) expect(numbers [2]uint8) {
-	r.channels = append(r.channels, channel{number: numbers[0]}, channel{number: numbers[1]})
-}
-
-func (r *reader) channel(number uint8) *channel {
-	for i := range r.channels {
-		if r.channels[i].number == number {
-			return &r.channels[i]
-		}
-	}
-	return nil
 }
 
 func (r *reader) onlyJunk() bool { return r.junk > 0 && !r.spoke }
@@ -117,74 +88,7 @@ func (r *reader) skipJunk() error {
 	return nil
 }
 
-// readFrame returns an empty frame if the dollar sign that is next begins none.
-func (r *reader) readFrame() (frame, error) {
-	header, err := r.buffer.Peek(frameHeader)
-	if err != nil {
-		return frame{}, err
-	}
-	number, size := header[1], int(binary.BigEndian.Uint16(header[2:]))
-	if sound, err := r.isFrame(r.channel(number), size); err != nil {
-		return frame{}, err
-	} else if !sound {
-		return frame{}, r.skipJunk()
-	}
-	whole, err := r.buffer.Peek(frameHeader + size)
-	if err != nil {
-		return frame{}, err
-	}
-	_, _ = r.buffer.Discard(len(whole))
-	r.lost = false
-	data := whole[frameHeader:]
-	if ssrc, ok := senderOf(data); ok {
-		if c := r.channel(number); c != nil {
-			c.rtp, c.ssrc = true, ssrc
-		}
-	}
-	return frame{number, data, r.input.Arrival(r.buffer.Buffered())}, nil
-}
-
-// isFrame judges a frame's header. A false one would swallow up to 64 KiB of good
-// frames, so one that is in any doubt has to be borne out by what follows it.
-func (r *reader) isFrame(c *channel, size int) (bool, error) {
-	if len(r.channels) == 0 || c == nil && r.lost {
-		return false, nil
-	}
-	start, err := r.buffer.Peek(frameHeader + min(size, rtpHeader))
-	if errors.Is(err, io.EOF) {
-		return false, nil
-	} else if err != nil {
-		return false, err
-	}
-	if c != nil {
-		ssrc, isRTP := senderOf(start[frameHeader:])
-		isBare := size > 0 && start[frameHeader] == 0x47
-		switch {
-		case isRTP && c.rtp && ssrc == c.ssrc, !r.lost && (isRTP || isBare && !c.rtp):
-			return true, nil
-		case r.lost && c.rtp && !isRTP:
-			return false, nil
-		}
-	}
-	return r.isFollowedWell(frameHeader + size)
-}
-
-// isFollowedWell reports whether a frame, a message or the very end comes after so many bytes.
-func (r *reader) isFollowedWell(size int) (bool, error) {
-	ahead, err := r.buffer.Peek(size + frameHeader)
-	if errors.Is(err, io.EOF) {
-		return len(ahead) == size, nil
-	} else if err != nil {
-		return false, err
-	}
-	after := ahead[size:]
-	return after[0] == '$' && (!r.lost || r.channel(after[1]) != nil) || messageStart.Match(after), nil
-}
-
-var (
-	messageStart = regexp.MustCompile(`^(RTSP|ANNO|OPTI|[GS]ET_|PLAY|REDI|\r\n[$R])`)
-	firstLine    = regexp.MustCompile(`^((RTSP|HTTP)/\d\.\d +\d{3}\b.*|[A-Z_]+ +\S+ +RTSP/\d\.\d\s*)\n$`)
-)
+var firstLine = regexp.MustCompile(`^((RTSP|HTTP)/\d\.\d +\d{3}\b.*|[A-Z_]+ +\S+ +RTSP/\d\.\d\s*)\n$`)
 
 // readFirstLine begins a message, or skips a byte if what is next begins none.
 func (r *reader) readFirstLine() error {

@@ -21,7 +21,7 @@ func (s Source) Remote(ctx context.Context) (*Remote, error) {
 		return nil, err
 	}
 	c.pinned = true
-	c.reader.expect([2]uint8{0, 1})
+	c.reader.expect([2]uint8{0, 1}, nil)
 	return &Remote{c}, nil
 }
 

@@ -165,7 +165,7 @@ func (f *Feed) accept(w way, o wire.Offer, in *inlet, m wire.Media) error {
 			in.channels[1] = uint8(o.ChannelOf[1])
 		}
 	}
-	f.connection.reader.expect(in.channels)
+	f.connection.reader.expect(in.channels, in.reception.types)
 	f.connection.pinned = true
 	return nil
 }
