@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -65,15 +66,15 @@ type Config struct {
 type Channel struct {
 	// Name is the path that it is served at.
 	Name string
-	// Source is an rtsp:// or rtsps:// URL, with credentials if it needs them, or
-	// a multicast group: rtp:// or udp://[SENDER@]GROUP:PORT.
+	// Source is an rtsp://, rtsps:// or satip:// URL, with credentials if it needs
+	// them, or a multicast group: rtp:// or udp://[SENDER@]GROUP:PORT.
 	Source string
 	// Interface is where a group is joined; by default the routing table chooses.
 	Interface string
 	// Public lets intercepted viewers watch without the origin's consent.
 	Public bool
-	// Transport is how media comes from the source: "tcp", "udp", or by default
-	// "auto", which is TCP unless the source refuses it.
+	// Transport is how media comes from the source: "tcp", "udp", "multicast", or by
+	// default "auto", which is TCP unless the source refuses it.
 	Transport string
 	// SourceTimeout is how long the source has to answer; the default is 5 s.
 	SourceTimeout time.Duration
@@ -158,8 +159,8 @@ func (c *Channel) validate() *ConfigError {
 		return invalid("name", "it is missing; add one, such as name: one")
 	case strings.Trim(c.Name, "/ ") != c.Name || strings.ContainsFunc(c.Name, unicode.IsControl):
 		return invalid("name", "%q cannot be a path; leave out control characters, and slashes and spaces at its ends", c.Name)
-	case c.Transport != "" && c.Transport != "auto" && c.Transport != "tcp" && c.Transport != "udp":
-		return invalid("transport", "%q is not known; use auto, tcp or udp", c.Transport)
+	case !slices.Contains([]string{"", "auto", "tcp", "udp", "multicast"}, c.Transport):
+		return invalid("transport", "%q is not known; use auto, tcp, udp or multicast", c.Transport)
 	case c.SourceTimeout != 0 && c.SourceTimeout < leastSourceTimeout:
 		return invalid("source_timeout", "%v is too short; give at least %v", c.SourceTimeout, leastSourceTimeout)
 	case c.ArchiveDepth < 0:

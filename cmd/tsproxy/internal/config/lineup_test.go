@@ -17,7 +17,7 @@ defaults: {keep: 10m, interface: eth1, public: true, archive: clock, source_time
 playlist: a.m3u
 channels:
   - {name: plain, source: "RTSP://o/Plain"}
-  - {name: zero, source: "rtsp://o/z", keep: 0, public: false, interface: "", source_timeout: 2s}
+  - {name: zero, source: "rtsp://o/z", keep: 0, public: false, interface: "", source_timeout: 2s, transport: multicast}
   - {name: BBC One HD, keep: 1h, guide_id: bbc}
 `, "#EXTINF:-1 catchup=shift,BBC One HD\nrtsp://o/a\n#EXTINF:-1,group\nrtp://233.252.0.1:5000\n")
 	usual := func(c proxy.Channel) proxy.Channel {
@@ -26,7 +26,7 @@ channels:
 	}
 	want := []proxy.Channel{
 		usual(proxy.Channel{Name: "plain", Source: "rtsp://o/Plain", Keep: 10 * time.Minute, Archive: "clock"}),
-		{Name: "zero", Source: "rtsp://o/z", Archive: "clock", SourceTimeout: 2 * time.Second},
+		{Name: "zero", Source: "rtsp://o/z", Archive: "clock", SourceTimeout: 2 * time.Second, Transport: "multicast"},
 		usual(proxy.Channel{Name: "BBC One HD", Source: "rtsp://o/a", Keep: time.Hour, Archive: "?utc={utc}&lutc={lutc}", GuideID: "bbc", GuideNames: []string{}}),
 		usual(proxy.Channel{Name: "group", Source: "rtp://233.252.0.1:5000", Keep: 10 * time.Minute, GuideID: "group", GuideNames: []string{}}),
 	}
