@@ -39,14 +39,15 @@ type connection struct {
 	early       []frame       // what came before the feed was received
 	dynamicRate bool          // it would send faster than it plays, unless told not to
 
-	mu        sync.Mutex // guards writing, and the fields below
-	conn      net.Conn   // nil while there is none
-	closed    bool
-	cseq      int
-	session   string
-	timeout   time.Duration
-	keepAlive string // the method that it is thought to take
-	login     login
+	mu           sync.Mutex // guards writing, and the fields below
+	conn         net.Conn   // nil while there is none
+	closed       bool
+	cseq         int
+	session      string
+	firstSession string
+	timeout      time.Duration
+	keepAlive    string // the method that it is thought to take
+	login        login
 
 	local, remote netip.Addr // of the latest socket
 }

@@ -2,6 +2,7 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -30,6 +31,9 @@ func (c *connection) exchange(ctx context.Context, r request) (*wire.Message, er
 		}
 		switch {
 		case reply.Status == wire.StatusUnauthorized && c.challenged(reply, challenges):
+			continue
+		case reply.Status == wire.StatusNoSession && c.revertSession():
+			c.source.notice("it names a new session for each track but knows only the first, so that is used")
 			continue
 		case reply.Status/100 != 2:
 			return nil, &wire.Error{Method: r.method, Status: reply.Status, Location: reply.Header.Get("Location"), Challenges: reply.Header.Values("WWW-Authenticate")}
@@ -130,9 +134,12 @@ func (c *connection) learnFrom(method string, reply *wire.Message) {
 	id, rest, _ := strings.Cut(reply.Header.Get("Session"), ";")
 	if id = strings.TrimSpace(id); id != "" && (c.session == "" || method == "SETUP") {
 		c.session = id
+		if method == "SETUP" {
+			c.firstSession = cmp.Or(c.firstSession, id)
+		}
 	}
 	for key, value := range wire.Parameters(rest) {
-		if seconds, err := strconv.ParseUint(value, 10, 16); key == "timeout" && err == nil && seconds > 0 {
+		if seconds, err := strconv.ParseUint(wire.LeadingDigits(value), 10, 16); key == "timeout" && err == nil && seconds > 0 {
 			c.timeout = time.Duration(seconds) * time.Second
 		}
 	}
@@ -144,6 +151,17 @@ func (c *connection) dropSession() (had bool) {
 	defer c.mu.Unlock()
 	had, c.session = c.session != "", ""
 	return had
+}
+
+// revertSession goes back to the session of the first SETUP, and reports whether a
+// later one had named another. FFmpeg goes on with the first, and live555 with the last.
+func (c *connection) revertSession() (differed bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if differed = c.firstSession != "" && c.firstSession != c.session; differed {
+		c.session = c.firstSession
+	}
+	return differed
 }
 
 // challenged takes up a 401, which is the given one in a row for its request, and

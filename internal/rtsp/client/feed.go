@@ -38,11 +38,6 @@ type Feed struct {
 	heard bool
 }
 
-// Reliable reports whether a track comes over TCP, which neither reorders nor repeats.
-func (f *Feed) Reliable(track int) bool {
-	return slices.ContainsFunc(f.inlets, func(in *inlet) bool { return in.track == track && in.medium == byTCP })
-}
-
 // inletOf returns the inlet that has an interleaved channel, or nil.
 func (f *Feed) inletOf(channel uint8) *inlet {
 	for _, in := range f.inlets {

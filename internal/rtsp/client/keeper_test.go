@@ -45,6 +45,10 @@ func TestKeepAlives(t *testing.T) {
 				c.reply(200, "Public: OPTIONS, PLAY")
 			}
 		}},
+		"gives its timeout a unit": {quirk: func(c *call) {
+			rewriting(strings.NewReplacer("timeout=1", "timeout=1s").Replace)(c)
+			endsAt(getParameter, (*call).hangUp)(c)
+		}},
 		"challenges it": {quirk: impatient(func(c *call) {
 			if (lock{nonce: "n"}).demand(challenge)(c); !c.done {
 				endsAt(getParameter, ignore)(c)

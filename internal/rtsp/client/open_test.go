@@ -14,6 +14,17 @@ import (
 
 func ignore(c *call) { c.done = true }
 
+// sessionPerTrack returns a quirk that names each track's session by its number, and plays one.
+func sessionPerTrack(known string) func(*call) {
+	return func(c *call) {
+		if c.Method == "SETUP" {
+			c.grant("", outlet{channel: c.offer().ChannelOf[0]}, fmt.Sprint("Session: ", len(c.outlets)))
+		} else if c.Method == "PLAY" && c.Header.Get("Session") != known {
+			c.reply(454)
+		}
+	}
+}
+
 func TestHandshakes(t *testing.T) {
 	wantAllPlay(t, map[string]oddity{
 		"well behaved":        {},
@@ -45,6 +56,8 @@ func TestHandshakes(t *testing.T) {
 				c.reply(454)
 			}
 		}},
+		"knows only its last session":  {sdp: twoTracks, tracks: []int{0, 1}, quirk: sessionPerTrack("1")},
+		"knows only its first session": {sdp: twoTracks, tracks: []int{0, 1}, quirk: sessionPerTrack("0"), notice: "knows only the first"},
 		"would send too fast": {quirk: func(c *call) {
 			if c.Method == "DESCRIBE" {
 				c.describe("x-Accept-Dynamic-Rate: 1")

@@ -88,7 +88,7 @@ func (r *reader) skipJunk() error {
 	return nil
 }
 
-var firstLine = regexp.MustCompile(`^((RTSP|HTTP)/\d\.\d +\d{3}\b.*|[A-Z_]+ +\S+ +RTSP/\d\.\d\s*)\n$`)
+var firstLine = regexp.MustCompile(`^((RTSP|HTTP)/[\d.]+[ \t]+\d{3}\b.*|[A-Z_]+ +\S+ +RTSP/\d\.\d\s*)\n$`)
 
 // readFirstLine begins a message, or skips a byte if what is next begins none.
 func (r *reader) readFirstLine() error {

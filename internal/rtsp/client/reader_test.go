@@ -3,6 +3,7 @@ package client
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"slices"
@@ -36,7 +37,7 @@ func TestJunkBetweenFrames(t *testing.T) {
 		"an empty frame":               {quirk: between("$\x00\x00\x00")},
 		"a frame on a strange channel": {quirk: between(framed(9, []byte("$\x00\x00\x0e"))), notice: "not set up"},
 		"a reply that nobody asked":    {quirk: between("RTSP/1.0 400 Bad Request\r\n\r\n")},
-		"a message that is garbled":    {quirk: between("RTSP/1.0 200 OK\r\nContent-Length: many\r\n\r\n"), notice: "cannot be read"},
+		"a message that is garbled":    {quirk: between("RTSP/1.0 200 OK\r\nContent-Length: 99999999\r\n\r\n"), notice: "cannot be read"},
 		"a request of its own":         {quirk: between("OPTIONS * RTSP/1.0\r\nCSeq: 1\r\n\r\n")},
 	})
 }
@@ -65,9 +66,15 @@ func rewriting(change func(string) string) func(*call) {
 func TestOddReplies(t *testing.T) {
 	replacing := func(old, with string) func(*call) { return rewriting(strings.NewReplacer(old, with).Replace) }
 	wantAllPlay(t, map[string]oddity{
-		"no CSeq":           {quirk: replacing("CSeq", "X"), notice: "no CSeq"},
-		"a wrong CSeq":      {quirk: replacing("CSeq: ", "CSeq: 9"), notice: "no CSeq"},
-		"bare line feeds":   {quirk: replacing("\r\n", "\n")},
+		"no CSeq":                 {quirk: replacing("CSeq", "X"), notice: "no CSeq"},
+		"a wrong CSeq":            {quirk: replacing("CSeq: ", "CSeq: 9"), notice: "no CSeq"},
+		"bare line feeds":         {quirk: replacing("\r\n", "\n")},
+		"a tab after the version": {quirk: replacing("RTSP/1.0 ", "RTSP/1\t")},
+		"an empty length":         {quirk: on("SETUP", func(c *call) { c.grant("", outlet{}, "Content-Length:") })},
+		"words after the length": {quirk: on("DESCRIBE", func(c *call) {
+			c.reply(200, fmt.Sprint("Content-Length: ", len(oneTrack), " bytes"))
+			c.write(oneTrack)
+		})},
 		"no reason":         {quirk: replacing(" Words", "")},
 		"HTTP for RTSP":     {quirk: replacing("RTSP/1.0", "HTTP/1.1")},
 		"indented headers":  {quirk: replacing("\r\nC", "\r\n c")},

@@ -27,7 +27,10 @@ func TestTransports(t *testing.T) {
 	wantAllPlay(t, map[string]oddity{
 		"UDP only":                 {quirk: takesOnly("RTP/AVP"), notice: "RTP/AVP by UDP is used"},
 		"UDP as FFmpeg spells it":  {quirk: takesOnly("RTP/AVP/UDP"), notice: "RTP/AVP/UDP by UDP is used"},
-		"MP2T only":                {quirk: takesOnly("MP2T/TCP"), notice: "MP2T/TCP by TCP is used"},
+		"MP2T in RTP over TCP":     {quirk: takesOnly("MP2T/RTP/TCP"), notice: "MP2T/RTP/TCP by TCP is used"},
+		"MP2T in RTP over UDP":     {quirk: takesOnly("MP2T/RTP/UDP"), notice: "MP2T/RTP/UDP by UDP is used"},
+		"MP2T over UDP":            {quirk: takesOnly("MP2T/UDP"), notice: "MP2T/UDP by UDP is used"},
+		"MP2T over TCP":            {quirk: takesOnly("MP2T/TCP"), notice: "MP2T/TCP by TCP is used"},
 		"raw UDP, as its SDP says": {sdp: "m=video 0 udp 33\n", quirk: takesOnly("RAW/RAW/UDP")},
 		"refuses TCP with 500":     {quirk: overTCP("SETUP", refuse(500)), notice: "by UDP is used"},
 		"hangs up at TCP":          {quirk: overTCP("SETUP", (*call).hangUp), notice: neither},
@@ -64,7 +67,7 @@ func TestSourceThatIsSlowToStartKeepsItsFirstSession(t *testing.T) {
 			first <- c
 		}
 	}))
-	if feed := wantPlays(t, Source{URL: o.url}, ""); !feed.Reliable(0) {
+	if feed := wantPlays(t, Source{URL: o.url}, ""); feed.inlets[0].medium != byTCP {
 		t.Error("it has changed to UDP")
 	}
 }

@@ -3,6 +3,7 @@ package wire
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -56,6 +57,9 @@ func ReadParts(head, body *bufio.Reader) (*Message, error) {
 	if err := m.readHeader(head); err != nil {
 		return m, err
 	}
+	if isReply && m.Has("Content-Length") {
+		m.Header.Set("Content-Length", cmp.Or(LeadingDigits(m.Header.Get("Content-Length")), "0"))
+	}
 	if err := m.readBody(body); err != nil {
 		return m, err
 	}
@@ -73,6 +77,12 @@ func ReadParts(head, body *bufio.Reader) (*Message, error) {
 		return m, Refusal(StatusBadVersion, "only RTSP/1.0 is spoken here")
 	}
 	return m, Refusal(StatusBadRequest, "this is an RTSP port")
+}
+
+// LeadingDigits returns the number that text begins with. Players overlook whatever
+// an origin writes after one.
+func LeadingDigits(text string) string {
+	return text[:len(text)-len(strings.TrimLeft(text, "0123456789"))]
 }
 
 func unprintable(r rune) bool { return unicode.IsControl(r) && r != '\t' }
