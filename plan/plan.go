@@ -5,13 +5,11 @@
 package plan
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -21,8 +19,6 @@ import (
 	"github.com/tsproxy/tsproxy/internal/study/progress"
 	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/internal/study/scenario"
-	"github.com/tsproxy/tsproxy/internal/textfile"
-	"github.com/tsproxy/tsproxy/internal/yamlfile"
 	"github.com/tsproxy/tsproxy/plan/internal/topology"
 )
 
@@ -62,17 +58,17 @@ type planner[S any, R planResult] struct {
 	paths    []*string // its settings that name files
 	plan     func(context.Context, S) (R, error)
 
-	file         *yamlfile.File
-	scenarioPath string
-	chartPath    string
-	json         bool
+	file      scenario.File[S]
+	chartPath string
+	json      bool
 }
 
 // attach adds the common flags to cmd and makes it run the planner.
 func (p *planner[S, R]) attach(cmd *cobra.Command) *cobra.Command {
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&p.scenarioPath, "scenario", "", "YAML `file` with the settings above; flags override it")
+	p.file = scenario.File[S]{Settings: p.scenario, Paths: p.paths, IsName: topology.IsGenerator}
+	p.file.AddFlag(flags)
 	flags.StringVar(&p.chartPath, "chart", "", "draw the result in this .svg or .png `file`")
 	flags.BoolVar(&p.json, "json", false, "print the result as JSON")
 	// The flag package hides a zero default only if it prints as "0".
@@ -107,15 +103,17 @@ func (p *planner[S, R]) run(cmd *cobra.Command) (result R, err error) {
 			return result, err
 		}
 	}
-	if err := p.loadScenario(cmd.Flags()); err != nil {
+	if err := p.file.Load(); err != nil {
 		return result, err
 	}
 	ctx := cmd.Context()
 	if term.IsTerminal(int(os.Stderr.Fd())) {
 		ctx = progress.ShowOn(ctx, os.Stderr)
 	}
-	if result, err = p.plan(ctx, *p.scenario); err != nil {
-		return result, p.locate(cmd.Flags(), err)
+	if result, err = p.plan(ctx, *p.scenario); errors.Is(err, context.Canceled) {
+		return result, errors.New("interrupted")
+	} else if err != nil {
+		return result, p.file.Locate(err)
 	}
 	if p.chartPath != "" {
 		err = result.Chart().Save(p.chartPath)
@@ -131,52 +129,4 @@ func (p *planner[S, R]) print(cmd *cobra.Command, result R) error {
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(result)
-}
-
-// loadScenario reads the file over the defaults, and sets the given flags again.
-func (p *planner[S, R]) loadScenario(flags *pflag.FlagSet) (err error) {
-	if p.scenarioPath == "" {
-		return nil
-	}
-	var again []func() error
-	flags.Visit(func(f *pflag.Flag) {
-		if list, ok := f.Value.(pflag.SliceValue); ok {
-			items := list.GetSlice()
-			again = append(again, func() error { return list.Replace(items) })
-		} else {
-			text := f.Value.String()
-			again = append(again, func() error { return f.Value.Set(text) })
-		}
-	})
-	if p.file, err = yamlfile.Load(p.scenarioPath, p.scenario); err != nil {
-		return err
-	}
-	// The defaults would answer an empty file as if it were the user's case.
-	if text, err := textfile.Read(p.scenarioPath); err == nil && len(bytes.TrimSpace(text)) == 0 {
-		return fmt.Errorf("%s: the file is empty; write settings in it, or leave out --scenario", p.scenarioPath)
-	}
-	for _, path := range p.paths {
-		if !topology.IsGenerator(*path) {
-			*path = p.file.Resolve(*path)
-		}
-	}
-	for _, set := range again {
-		err = errors.Join(err, set())
-	}
-	return err
-}
-
-// locate names the flag or the line of the setting that an error blames.
-func (p *planner[S, R]) locate(flags *pflag.FlagSet, err error) error {
-	if errors.Is(err, context.Canceled) {
-		return errors.New("interrupted")
-	}
-	blamed, ok := errors.AsType[*scenario.Error](err)
-	if !ok {
-		return err
-	}
-	if flag := strings.ReplaceAll(blamed.Key, "_", "-"); p.file == nil || flags.Changed(flag) {
-		return fmt.Errorf("--%s: %w", flag, blamed.Err)
-	}
-	return p.file.Errorf("$."+blamed.Key, "%w", blamed)
 }
