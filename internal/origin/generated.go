@@ -15,8 +15,15 @@ const (
 	MaxBitrate     = 20_000_000
 )
 
+// GOP is the time from one key frame of a generated channel to the next.
+const GOP = time.Second
+
+// Rounded returns the bitrate that a generated channel has when it is asked for this one.
+func Rounded(bitrate int64) int64 { return (bitrate + packetBits/2) / packetBits * packetBits }
+
 const (
-	videoPID = 0x100
+	packetBits = 8 * PayloadSize
+	videoPID   = 0x100
 	// slotsPerGroup leaves the last place of each payload to its stamp.
 	slotsPerGroup = groupSize - 1
 	// keyFrameSlots is more than the tables and the largest key frame take.
@@ -38,8 +45,7 @@ func newGenerated(name string, bitrate int64) (*generated, error) {
 	if bitrate < MinBitrate || bitrate > MaxBitrate {
 		return nil, fmt.Errorf("cannot generate %d bit/s; choose from %d kbit/s to %d Mbit/s", bitrate, MinBitrate/1000, MaxBitrate/1_000_000)
 	}
-	const packetBits = 8 * PayloadSize
-	g := &generated{perSecond: (bitrate + packetBits/2) / packetBits, card: drawCard(name), tint: tintOf(name)}
+	g := &generated{perSecond: Rounded(bitrate) / packetBits, card: drawCard(name), tint: tintOf(name)}
 	picture := g.card
 	for frame := 1; frame < avc.FrameRate; frame++ {
 		prev := picture

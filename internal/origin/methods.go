@@ -117,7 +117,7 @@ func (c *connection) play(req *base.Request, s *session) *reply {
 	if err != nil {
 		return status(base.StatusInvalidRange)
 	}
-	exact := strings.EqualFold(header(req, "Seek-Style"), "First-Prior")
+	exact := !c.server.config.KeyFramesOnly && strings.EqualFold(header(req, "Seek-Style"), "First-Prior")
 	s.pause()
 	s.seek(want, exact, time.Now())
 
@@ -136,8 +136,7 @@ func (c *connection) play(req *base.Request, s *session) *reply {
 		r.set("Scale", "1")
 	}
 	// Counted before the reply, so that whoever has the reply sees the count.
-	c.server.plays.Add(1)
-	c.server.playing.Add(1)
+	c.server.countPlay()
 	r.then = s.start
 	return r
 }

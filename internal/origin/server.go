@@ -32,6 +32,9 @@ type Config struct {
 	// Archive is how far back a viewer may go. Zero means live only.
 	Archive  time.Duration
 	Channels []Channel
+	// KeyFramesOnly starts every PLAY at a key frame, as most origins do, even one
+	// that asks for the very packet.
+	KeyFramesOnly bool
 	// Programme is the length of the guide's programmes, in whole seconds. Zero means DefaultProgramme.
 	Programme time.Duration
 	// Logger gets each request at debug level. Nil means no log.
@@ -41,6 +44,7 @@ type Config struct {
 // Stats counts what an origin has done since it started.
 type Stats struct {
 	Playing int64 // sessions that are sending now
+	Peak    int64 // the most that were sending at once
 	Plays   int64 // PLAY requests granted
 	Packets int64 // RTP packets sent
 	Bytes   int64 // of their payloads
@@ -54,7 +58,7 @@ type Server struct {
 	stop     context.CancelFunc
 	running  sync.WaitGroup
 
-	playing, plays, packets atomic.Int64
+	playing, peak, plays, packets atomic.Int64
 }
 
 // Start opens the channels and begins to serve them.
@@ -117,7 +121,16 @@ func (s *Server) URL(name string) string {
 // Stats returns the counters as they are now.
 func (s *Server) Stats() Stats {
 	packets := s.packets.Load()
-	return Stats{Playing: s.playing.Load(), Plays: s.plays.Load(), Packets: packets, Bytes: packets * PayloadSize}
+	return Stats{Playing: s.playing.Load(), Peak: s.peak.Load(), Plays: s.plays.Load(), Packets: packets, Bytes: packets * PayloadSize}
+}
+
+// countPlay counts a session that is about to send.
+func (s *Server) countPlay() {
+	s.plays.Add(1)
+	playing := s.playing.Add(1)
+	for peak := s.peak.Load(); peak < playing && !s.peak.CompareAndSwap(peak, playing); {
+		peak = s.peak.Load()
+	}
 }
 
 // Close ends every session and waits until the address is free. It may be called again.
