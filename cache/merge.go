@@ -5,10 +5,10 @@ import (
 	"time"
 )
 
-// worthReopening is how much a segment without a feed must hold beyond a
+// WorthReopening is how much a segment without a feed must hold beyond a
 // running feed's head for that feed to close in its favour. For less, the feed
 // runs on and takes the other segment over instead.
-const worthReopening = 15 * time.Second
+const WorthReopening = 15 * time.Second
 
 // A Merge reports that one segment has become part of another.
 type Merge struct{ From, Into SegmentID }
@@ -49,7 +49,7 @@ func (ch *Channel) Stranded() bool {
 func (ch *Channel) mergeOne() (Merge, bool) {
 	for _, a := range ch.segments {
 		for _, b := range ch.segments {
-			if a == b || a.writer != nil && b.writer == nil && b.head().Sub(a.head()) < worthReopening {
+			if a == b || a.writer != nil && b.writer == nil && b.head().Sub(a.head()) < WorthReopening {
 				continue
 			}
 			j, ok := b.findSeam(&a.last)

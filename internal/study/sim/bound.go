@@ -26,6 +26,12 @@ func (r reuse) heldBy(t float64) float64 {
 // each, which can only lower the bound.
 const instants = 2000
 
+// bound is that of so many nodes, if all their memory held media.
+func (s Scenario) bound(requests []Request, nodes int) float64 {
+	seconds := min(8*float64(s.Memory[0])/float64(s.Bitrate)*float64(nodes), 100*longest.Seconds())
+	return bound(requests, time.Duration(seconds*1e9))
+}
+
 // bound is the least share of the watched media that the origin must send, if one
 // cache with foresight holds so much of it. Media saves a fetch for each gap that
 // it is held, so at every instant the memory is best spent on the smallest gaps.

@@ -1,202 +1,176 @@
 package sim
 
 import (
-	"cmp"
-	"slices"
+	"log/slog"
 	"time"
 
+	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/verdict"
 )
 
-// A node is a simulated daemon.
+// maxWindow is a real node's default.
+const maxWindow = 2 * time.Hour
+
+// A node is a simulated daemon: the core, with this package's store and sources.
 type node struct {
 	*world
-	name   string
-	policy verdict.CacheVerdictManager
-	parent *node
-	peers  []*node
-
-	held     [][]*segment // by channel, oldest first
-	segments uint64       // the last ID given out
-
-	state    verdict.State    // as of the last review
-	reviewed []*segment       // the segments in it
-	cursors  []verdict.Viewer // and their viewers
-	reviewAt time.Duration    // when the policy wants the next
-	room     int64
+	name     string
+	steward  *core.Steward
+	channels []*channel // as the world's listings
+	parent   *node
+	peers    []*node
+	review   alarm
 	news     news
+	heard    [2][]verdict.Peer // for reviews, and for verdicts
 
 	sent, fetched, toPeers meter
-	peak                   time.Duration // the most media held at once
+	peak                   int64 // the most bytes held at once
 }
 
-// poll does a tick's work. Like the daemon, it reviews every time.
-func (n *node) poll() {
-	for channel, held := range n.held {
-		for _, g := range held {
-			g.move()
-			if len(g.viewers) == 0 && n.now-g.unwatchedAt >= time.Duration(n.Linger) && g.feed != nil {
-				g.closeFeed()
-			}
-		}
-		n.merge(channel)
+// A channel drives one channel's core.
+type channel struct {
+	node  *node
+	index int
+	core  *core.Channel
+	store *store
+	feeds map[*core.Feed]*feed
+	tick  alarm
+}
+
+func (w *world) newNode(name string, policy verdict.CacheVerdictManager) *node {
+	n := &node{world: w, name: name}
+	log := slog.New(slog.DiscardHandler)
+	config := core.Config{Node: name, Memory: int64(w.Memory[0]), Chunk: w.chunk, Policy: policy, Seed: w.Seed, Log: log}
+	if w.Topology == Cooperative {
+		config.Peers = n.hearPeers
 	}
-	n.review()
+	n.steward, n.review.ring = core.NewSteward(config), n.holdReview
+	for i, l := range w.listings {
+		ch := &channel{node: n, index: i, store: &store{world: w}, feeds: map[*core.Feed]*feed{}}
+		ch.core = n.steward.NewChannel(w.clock(), l.name, core.Settings{
+			MaxWindow: maxWindow, Patience: core.Patience, Linger: time.Duration(w.Linger), Archive: core.ArchiveWorks, Programme: l.programme,
+		}, ch.store, log)
+		ch.tick.ring = func() {
+			if ch.core.Deadline() <= w.clock().Up {
+				ch.core.Tick(w.clock())
+			}
+			ch.settle()
+		}
+		n.channels = append(n.channels, ch)
+	}
+	w.set(&n.review, w.now)
+	return n
+}
+
+func (n *node) holdReview() {
 	n.evict()
+	n.advertise(n.steward.Review(n.clock(), func(visit func(*core.Channel)) {
+		for _, ch := range n.channels {
+			visit(ch.core)
+		}
+	}))
+	for _, ch := range n.channels {
+		ch.settle()
+	}
+	n.sample()
+	if n.audit != nil {
+		n.audit()
+	}
 }
 
-// merge joins each segment of the channel whose head has reached the next.
-func (n *node) merge(channel int) {
-	held := n.held[channel]
-	if len(held) < 2 {
-		return
-	}
-	merged := held[:1]
-	held[0].move()
-	for _, next := range held[1:] {
-		last := merged[len(merged)-1]
-		if next.move(); last.head < next.tail {
-			merged = append(merged, next)
-			continue
-		}
-		last.absorb(next)
-	}
-	n.held[channel] = merged
-}
-
-func (n *node) review() {
-	n.state = verdict.State{
-		Now: clock(n.now), Node: n.name, Memory: int64(n.Memory[0]),
-		Segments: n.state.Segments[:0], Peers: n.state.Peers,
-	}
-	n.cursors = slices.Grow(n.cursors[:0], n.sent.open)
-	all := n.reviewed[:0]
-	for channel, held := range n.held {
-		n.hearPeers(channel)
-		all = append(all, held...)
-	}
-	n.reviewed = all
-	for _, g := range all {
-		first := len(n.cursors)
-		for _, v := range g.viewers {
-			n.cursors = append(n.cursors, verdict.Viewer{At: clock(v.position())})
-		}
-		described := g.describe()
-		described.Viewers = n.cursors[first:]
-		n.state.Segments = append(n.state.Segments, described)
-	}
-	plan := n.policy.Review(&n.state)
-	n.reviewAt, n.room = sinceEpoch(plan.Next), plan.Room
-	if plan.Next.IsZero() {
-		n.reviewAt = n.now
-	}
-
-	var stranded []*viewer
-	at := 0
-	for _, order := range plan.Orders {
-		// Orders tend to come in the order of the segments.
-		for range all {
-			if all[at].id == order.Segment {
-				stranded = append(stranded, n.obey(all[at], order)...)
-				break
-			}
-			at = (at + 1) % len(all)
+// settle follows every event of the channel. Its orders take no time, but come one
+// after another, as they may lead back here.
+func (ch *channel) settle() {
+	w := ch.node.world
+	for _, o := range ch.core.Orders() {
+		switch o.Kind {
+		case core.Open:
+			ch.feeds[o.Feed] = ch.open(o.Feed)
+		case core.Close:
+			w.at(w.now, ch.feeds[o.Feed].hangUp)
+			delete(ch.feeds, o.Feed)
+		case core.Answer:
+			w.at(w.now, o.Viewer.Sink.(*viewer).answered)
+		case core.Disconnect:
+			w.at(w.now, o.Viewer.Sink.(*viewer).disconnected)
 		}
 	}
-	n.rescue(stranded)
+	if deadline := ch.core.Deadline(); deadline != core.Never {
+		w.set(&ch.tick, w.timeOf(deadline))
+	}
+	w.set(&ch.node.review, max(w.timeOf(ch.node.steward.NextReview()), w.idleUntil()))
 }
 
-// obey carries out an order, and returns the viewers that it strands.
-func (n *node) obey(g *segment, o verdict.Order) (stranded []*viewer) {
-	if o.Fate == verdict.Drop {
-		return n.drop(g)
-	}
-	g.fate, g.window, g.part = o.Fate, o.Window, o.Part
-	for _, cut := range o.Cuts {
-		stranded = append(stranded, n.cut(g, sinceEpoch(cut.From), sinceEpoch(cut.To))...)
-	}
-	g.move()
-	return stranded
+// A feed brings a channel to a node, from the origin or from another node.
+type feed struct {
+	*core.Feed
+	channel  *channel
+	upstream *viewer // what it is to the node that sends it; nil from the origin
+	flowing  bool
+	ended    bool
 }
 
-func (n *node) drop(g *segment) (stranded []*viewer) {
-	stranded = g.strand(g.tail, g.head+1)
-	g.closeFeed()
-	n.held[g.channel] = slices.DeleteFunc(n.held[g.channel], func(other *segment) bool { return other == g })
-	return stranded
+// answerTime is how long a source or a peer takes to agree to a feed.
+const answerTime = 2 * time.Millisecond
+
+func (ch *channel) open(order *core.Feed) *feed {
+	f := &feed{Feed: order, channel: ch}
+	ch.node.at(ch.node.now+answerTime, f.dial)
+	return f
 }
 
-// cut removes [from, to) from g. What is older becomes a segment without a feed.
-func (n *node) cut(g *segment, from, to time.Duration) (stranded []*viewer) {
-	if to = min(to, g.head); to <= max(from, g.tail) {
-		return nil
-	}
-	stranded = g.strand(from, to)
-	if from > g.tail {
-		n.segments++
-		older := &segment{
-			node: n, id: n.segments, channel: g.channel, tail: g.tail, head: from,
-			viewers: g.strand(g.tail, from), fate: g.fate, window: g.window, part: g.part, storedLate: g.storedLate,
-		}
-		for _, v := range older.viewers {
-			v.segment = older
-		}
-		older.expectHandover()
-		n.held[g.channel] = slices.Insert(n.held[g.channel], slices.Index(n.held[g.channel], g), older)
-	}
-	if g.tail = to; g.tail == g.head && g.feed == nil {
-		stranded = append(stranded, n.drop(g)...)
-	}
-	return stranded
-}
-
-// used is how much media the node holds.
-func (n *node) used() (total time.Duration) {
-	for _, held := range n.held {
-		for _, g := range held {
-			total += g.head - g.tail
+func (f *feed) dial() {
+	n, sender := f.channel.node, f.channel.node.parent
+	who := core.Caller{Via: append(f.Via[:len(f.Via):len(f.Via)], n.name)}
+	for _, peer := range n.peers {
+		if peer.name == f.Peer {
+			sender, who.Peer, who.Elected = peer, n.name, f.Elected
 		}
 	}
-	return total
-}
-
-// capacity is how much media fits in the memory.
-func (n *node) capacity() time.Duration {
-	return time.Duration(min(float64(n.Memory[0])/float64(n.rate), 100*longest.Seconds()) * 1e9)
-}
-
-// evict trims tails until the rest fits: unwatched before watched, and then
-// the one that was stored first.
-func (n *node) evict() {
-	used := n.used()
-	var stranded []*viewer
-	for used > n.capacity() {
-		var victim *segment
-		for _, held := range n.held {
-			for _, g := range held {
-				if g.head > g.tail && (victim == nil || g.evictionOrder(victim) < 0) {
-					victim = g
-				}
-			}
-		}
-		amount := min(used-n.capacity(), cmp.Or(victim.unwatchedTail(), min(victim.head-victim.tail, n.tick)))
-		stranded = append(stranded, n.cut(victim, victim.tail, victim.tail+amount)...)
-		used -= amount
+	goal := core.Goal{Anchor: core.Clock, At: f.From, Exact: f.Exact}
+	if f.From == 0 {
+		goal = core.Goal{Anchor: core.Live, At: n.wall}
 	}
-	n.peak = max(n.peak, used)
-	n.rescue(stranded)
-}
-
-func (g *segment) unwatchedTail() time.Duration {
-	if len(g.viewers) == 0 {
-		return g.head - g.tail
+	switch {
+	case f.ended:
+	case sender == nil: // most origins start at the key frame before the time asked
+		f.begin(n.keyBefore(min(goal.At, n.wall)))
+	default:
+		f.upstream = sender.channels[f.channel.index].newViewer(who)
+		f.upstream.client = f
+		f.upstream.seek(goal)
 	}
-	return g.viewers[0].position() - g.tail
 }
 
-func (g *segment) evictionOrder(other *segment) int {
-	return cmp.Or(
-		cmp.Compare(min(other.unwatchedTail(), 1), min(g.unwatchedTail(), 1)),
-		cmp.Compare(g.tail+g.storedLate, other.tail+other.storedLate),
-	)
+func (f *feed) begin(start cache.Instant) {
+	ch := f.channel
+	if _, f.flowing = f.Began(ch.node.clock(), core.Beginning{Start: start}, f); f.flowing {
+		f.Writer.(*writer).start(start)
+		f.count(+1)
+		ch.core.Tick(ch.node.clock())
+	}
+	ch.settle()
+}
+
+func (f *feed) count(streams int) {
+	n := f.channel.node
+	if n.fetched.add(streams, n.now); f.upstream == nil {
+		n.origin.add(streams, n.now)
+	}
+}
+
+// Pulse implements core.Link. No link fails here, so each is heard for ever.
+func (f *feed) Pulse() core.Pulse {
+	w := f.channel.node.world
+	return core.Pulse{Heard: core.Never / 2, Rate: w.rate, GOP: w.gop}
+}
+
+func (f *feed) hangUp() {
+	if f.ended = true; f.flowing {
+		f.count(-1)
+	}
+	if f.upstream != nil {
+		f.upstream.leave()
+	}
 }

@@ -97,10 +97,9 @@ func (w *world) sample() {
 // measure sums up a world that has run.
 func (w *world) measure() *Run {
 	share := func(m meter) float64 { return m.seconds / w.watched.seconds }
-	pooled := min(w.nodes[0].capacity().Seconds()*float64(len(w.nodes)), 100*longest.Seconds())
 	r := &Run{
 		Policy: w.Policy[0], Memory: w.Memory[0], TotalMemory: w.Memory[0] * units.Bytes(len(w.nodes)),
-		OriginShare: share(w.origin), OriginBound: bound(w.requests, time.Duration(pooled*1e9)),
+		OriginShare: share(w.origin), OriginBound: w.bound(w.requests, len(w.nodes)),
 		OriginSessions: w.origin.opened, PeakOriginStreams: w.origin.peak, PeakViewers: w.watched.peak,
 		timeline: w.timeline.moments,
 	}
@@ -108,7 +107,7 @@ func (w *world) measure() *Run {
 		r.RequestPeriodSeconds = w.RequestPeriod[0].Seconds()
 	}
 	for i, n := range w.nodes {
-		c := Cache{n.name, share(n.sent), share(n.fetched), units.Bytes(n.peak.Seconds() * float64(w.rate))}
+		c := Cache{n.name, share(n.sent), share(n.fetched), units.Bytes(n.peak)}
 		r.Caches = append(r.Caches, c)
 		if i == w.access {
 			r.ParentShare = c.SentShare - c.FetchedShare

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/study/scenario"
 	"github.com/tsproxy/tsproxy/internal/units"
 	"github.com/tsproxy/tsproxy/verdict"
@@ -23,6 +24,7 @@ type Scenario struct {
 	Linger   units.Duration    `yaml:"linger"` // how long a feed outlasts its last viewer
 
 	Bitrate       units.Bitrate        `yaml:"bitrate"`
+	GOP           units.Duration       `yaml:"gop"` // from one key frame to the next
 	Requests      int                  `yaml:"requests"`
 	Channels      int                  `yaml:"channels"`
 	Programmes    int                  `yaml:"programmes"` // on each channel
@@ -52,8 +54,8 @@ func Default() Scenario {
 	const minute = units.Duration(time.Minute)
 	return Scenario{
 		Topology: Single, Policy: List[Policy]{"cfe"}, Memory: List[units.Bytes]{1e9},
-		Interval: 5 * minute, Linger: units.Duration(3 * time.Second),
-		Bitrate: 2.5e6, Requests: 2400, Channels: 5, Programmes: 6, Programme: 45 * minute,
+		Interval: 5 * minute, Linger: units.Duration(core.Linger),
+		Bitrate: 2.5e6, GOP: units.Duration(time.Second), Requests: 2400, Channels: 5, Programmes: 6, Programme: 45 * minute,
 		HalfLife: 5 * minute, RequestPeriod: List[units.Duration]{30 * minute},
 		// The thesis gives its top programme 200 requests, which takes this much skew.
 		Zipf: 0.7, ChannelZipf: 0.27, Seed: 1,
@@ -86,6 +88,8 @@ func (s Scenario) validateNodes() error {
 		return scenario.Errorf("interval", "it is zero; give the time between verdicts, such as 5m")
 	case s.Window > 0 && !slices.Contains(s.Policy, "fixed"):
 		return scenario.Errorf("window", "only the policy fixed has one; choose that, or leave the window out")
+	case time.Duration(s.GOP) > 10*time.Second:
+		return scenario.Errorf("gop", "%s is out of range; give the time from one key frame to the next, up to 10s", s.GOP)
 	case time.Duration(s.Linger) > time.Hour:
 		return scenario.Errorf("linger", "%s is out of range; give at most 1h", s.Linger)
 	}

@@ -1,10 +1,9 @@
-// Package sim plays an evening of requests through nodes that run the policies
-// of package verdict, and reports who sent the media.
+// Package sim plays an evening of requests through simulated nodes, and reports who
+// sent the media.
 //
-// The nodes carry out verdicts as the daemon does, and a policy learns only what
-// the daemon would tell it. Media is a steady fluid and messages take no time,
-// but what a node knows of its peers is a second old. The same scenario always
-// gives the same result.
+// Each node is the daemon's own core and policy, over a cache that holds times but
+// no bytes. Media has a steady rate and regular key frames, and nothing fails. The
+// same scenario always gives the same result.
 package sim
 
 import (

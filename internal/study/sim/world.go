@@ -2,99 +2,119 @@ package sim
 
 import (
 	"cmp"
-	"container/heap"
 	"context"
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
+	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/verdict"
 )
 
-// epoch is the clock time at which the evening starts. Any midnight would do.
-var epoch = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
+// epoch is the clock time at which the evening starts. Any midnight would do, as long
+// as the century of times that a file may have lies between 1970 and 2262.
+var epoch = cache.InstantOf(time.Date(2100, time.January, 1, 0, 0, 0, 0, time.UTC))
 
-func clock(t time.Duration) time.Time { return time.Unix(epoch.Unix(), int64(t)) }
-
-func sinceEpoch(t time.Time) time.Duration { return time.Duration(t.UnixNano() - epoch.UnixNano()) }
-
-// A world is one run in progress. Requests, leaving viewers and handovers happen
-// at their exact times. What the daemon does by polling happens once a tick.
+// A world is one run in progress.
 type world struct {
 	Scenario
+	waiting  []Request // in order of time
 	requests []Request
-	channels []channel // in order of name
+	listings []listing // in order of name
 	nodes    []*node   // the parent, if there is one, comes last
 	access   int       // how many of them viewers ask
-	rate     int64     // bytes a second
-	tick     time.Duration
 
-	now      time.Duration
-	agenda   agenda
-	origin   meter
-	watched  meter
-	timeline timeline
-	err      error  // the first verdict that could not be carried out
-	audit    func() // for tests, after each tick
+	gop                 time.Duration
+	rate                int64 // bytes of memory a second
+	chunk               int64
+	chunkTime           time.Duration
+	chunksPerNanosecond float64
+
+	began, now time.Duration // since the epoch
+	wall       cache.Instant // now
+	agenda     agenda
+	segments   cache.SegmentID // the last ID given out
+	viewers    int
+	origin     meter
+	watched    meter
+	timeline   timeline
+	err        error  // the first request that a node has failed
+	audit      func() // for tests, after each review
 }
 
-type channel struct {
+// A listing is a channel, and the starts of its programmes in order.
+type listing struct {
 	name   string
-	starts []time.Duration // of its programmes, in order
+	starts []cache.Instant
 }
 
-// programmeAt is the start of the last programme to begin by the position.
-func (c *channel) programmeAt(position time.Duration) time.Duration {
-	i, found := slices.BinarySearch(c.starts, position)
-	if found {
-		return position
+func (l listing) programme(at cache.Instant) (start, stop cache.Instant) {
+	i, _ := slices.BinarySearch(l.starts, at+1)
+	if i = max(i, 1); i == len(l.starts) {
+		return l.starts[i-1], math.MaxInt64
 	}
-	return c.starts[max(i-1, 0)]
+	return l.starts[i-1], l.starts[i]
 }
 
 func newWorld(s Scenario, requests []Request, newPolicy func() (verdict.CacheVerdictManager, error)) (*world, error) {
 	if len(requests) == 0 {
 		return nil, errors.New("there are no requests to play")
 	}
-	w := &world{
-		Scenario: s, requests: slices.Clone(requests), access: s.accessNodes(requests),
-		rate: int64(s.Bitrate) / 8, tick: min(time.Second, time.Duration(s.Interval)/20),
-	}
+	w := &world{Scenario: s, requests: slices.Clone(requests), access: s.accessNodes(requests)}
 	sortByTime(w.requests)
-	starts := map[string][]time.Duration{}
+	w.measureMedia()
+	starts := map[string][]cache.Instant{}
 	end := w.requests[0].Time
 	for i, r := range requests {
 		if r.Node < 0 || r.shift() < 0 || r.Duration <= 0 {
 			return nil, fmt.Errorf("request %d is at no node, for the future or for no time: %+v", i+1, r)
 		}
-		starts[r.Channel] = append(starts[r.Channel], r.Programme)
+		starts[r.Channel] = append(starts[r.Channel], epoch.Add(r.Programme))
 		end = max(end, r.Time+r.Duration)
 	}
 	for _, name := range slices.Sorted(maps.Keys(starts)) {
 		slices.Sort(starts[name])
-		w.channels = append(w.channels, channel{name, slices.Compact(starts[name])})
+		w.listings = append(w.listings, listing{name, slices.Compact(starts[name])})
 	}
-	w.now = w.requests[0].Time.Truncate(w.tick) - w.tick
+	w.waiting, w.began = w.requests, w.requests[0].Time.Truncate(time.Second)-2*time.Second
+	w.moveTo(w.began)
 	w.timeline = timeline{next: w.now, every: (end - w.now) / timelinePoints}
 
-	count := w.access
-	if s.Topology == Hierarchy {
-		count++
+	names := make([]string, w.access)
+	for i := range names {
+		names[i] = NodeName(i)
 	}
-	for i := range count {
+	if s.Topology == Hierarchy {
+		names = append(names, "parent")
+	}
+	for _, name := range names {
 		policy, err := newPolicy()
 		if err != nil {
 			return nil, err
 		}
-		w.nodes = append(w.nodes, &node{
-			world: w, name: fmt.Sprint("node", i+1), policy: policy,
-			held: make([][]*segment, len(w.channels)), reviewAt: w.now,
-		})
+		w.nodes = append(w.nodes, w.newNode(name, policy))
 	}
 	w.connect()
 	return w, nil
+}
+
+// NodeName returns that of a simulated node, from 0. Elections go by names.
+func NodeName(i int) string { return fmt.Sprint("node", i+1) }
+
+// measureMedia works out what a channel takes in memory. A chunk holds 48 full
+// payloads of MPEG-TS. Where the memory is less than any real node has, chunks
+// shrink with it.
+func (w *world) measureMedia() {
+	const payloads, leastChunks = 48 * 1316, 256
+	w.gop = max(time.Duration(w.GOP), time.Millisecond)
+	w.chunk = min(cache.ChunkSize, max(int64(w.Memory[0])/leastChunks, 1))
+	w.rate = int64(float64(w.Bitrate) / 8 * cache.ChunkSize / payloads)
+	w.chunkTime = max(time.Duration(w.chunk)*time.Second/time.Duration(w.rate), 1)
+	w.chunksPerNanosecond = 1 / float64(w.chunkTime)
 }
 
 func (w *world) connect() {
@@ -102,98 +122,53 @@ func (w *world) connect() {
 		switch w.Topology {
 		case Hierarchy:
 			n.parent = w.nodes[w.access]
-			n.parent.name = "parent"
 		case Cooperative:
 			n.peers = slices.DeleteFunc(slices.Clone(w.nodes), func(peer *node) bool { return peer == n })
 		}
 	}
 }
 
+func (w *world) moveTo(t time.Duration) { w.now, w.wall = t, epoch.Add(t) }
+
+func (w *world) clock() core.Now { return core.Now{Up: w.now - w.began + 1, Wall: w.wall} }
+
+// timeOf converts a deadline of the core.
+func (w *world) timeOf(up time.Duration) time.Duration { return up - 1 + w.began }
+
 // run plays until the last viewer has left and the last feed has closed.
 func (w *world) run(ctx context.Context) error {
-	waiting := w.requests
-	for tick := w.now; len(waiting) > 0 || w.watched.open > 0 || w.fetching(); tick += w.tick {
-		if err := cmp.Or(w.err, ctx.Err()); err != nil {
-			return err
+	for steps := 0; w.err == nil && (len(w.waiting) > 0 || w.busy()); steps++ {
+		if steps%1024 == 0 && ctx.Err() != nil {
+			return ctx.Err()
 		}
-		if w.watched.open == 0 && !w.fetching() {
-			// Nothing moves until the next request, or the next review that is asked for.
-			wake := waiting[0].Time
-			for _, n := range w.nodes {
-				wake = min(wake, n.reviewAt)
-			}
-			tick = max(tick, wake.Truncate(w.tick))
-		}
-		for ; len(waiting) > 0 && waiting[0].Time < tick; waiting = waiting[1:] {
-			w.runUntil(waiting[0].Time)
-			w.arrive(waiting[0])
-		}
-		w.runUntil(tick)
-		for _, n := range w.nodes {
-			n.poll()
-		}
-		if w.Topology == Cooperative {
-			for _, n := range w.nodes {
-				n.advertise()
-			}
-		}
-		w.sample()
-		if w.audit != nil {
-			w.audit()
+		if len(w.waiting) == 0 {
+			w.step(math.MaxInt64)
+		} else if r := w.waiting[0]; !w.step(r.Time) {
+			w.moveTo(r.Time)
+			w.waiting = w.waiting[1:]
+			w.arrive(r)
 		}
 	}
 	return w.err
 }
 
-func (w *world) fetching() bool {
-	return slices.ContainsFunc(w.nodes, func(n *node) bool { return n.fetched.open > 0 })
+func (w *world) busy() bool { return w.viewers > 0 || w.origin.open > 0 }
+
+// idleUntil lets nodes sleep through most of a time in which nothing moves. They
+// still look up often enough for their policies to count the intervals.
+func (w *world) idleUntil() time.Duration {
+	if w.busy() || len(w.waiting) == 0 {
+		return w.now
+	}
+	return min(w.waiting[0].Time-time.Second, w.now+time.Duration(w.Interval))
 }
 
 func (w *world) arrive(r Request) {
-	i, _ := slices.BinarySearchFunc(w.channels, r.Channel, func(c channel, name string) int { return cmp.Compare(c.name, name) })
-	v := &viewer{node: w.nodes[r.Node], channel: i, shift: r.shift()}
-	v.start()
-	w.at(r.Time+r.Duration, v.leave)
-}
-
-// at schedules an event.
-func (w *world) at(t time.Duration, do func()) {
-	w.agenda.scheduled++
-	heap.Push(&w.agenda, event{t, w.agenda.scheduled, do})
-}
-
-func (w *world) runUntil(t time.Duration) {
-	for len(w.agenda.events) > 0 && w.agenda.events[0].at <= t {
-		e := heap.Pop(&w.agenda).(event)
-		w.now = e.at
-		e.do()
+	i, _ := slices.BinarySearchFunc(w.listings, r.Channel, func(l listing, name string) int { return cmp.Compare(l.name, name) })
+	v := w.nodes[r.Node].channels[i].newViewer(core.Caller{})
+	if v.stays = r.Duration; r.shift() == 0 {
+		v.seek(core.Goal{Anchor: core.Live})
+	} else {
+		v.seek(core.Goal{Anchor: core.Clock, At: epoch.Add(r.Position)})
 	}
-	w.now = t
-}
-
-type event struct {
-	at    time.Duration
-	order int // among events at the same time
-	do    func()
-}
-
-// An agenda is a heap of the events to come.
-type agenda struct {
-	events    []event
-	scheduled int
-}
-
-func (a *agenda) Len() int      { return len(a.events) }
-func (a *agenda) Swap(i, j int) { a.events[i], a.events[j] = a.events[j], a.events[i] }
-func (a *agenda) Push(e any)    { a.events = append(a.events, e.(event)) }
-
-func (a *agenda) Less(i, j int) bool {
-	x, y := &a.events[i], &a.events[j]
-	return x.at < y.at || x.at == y.at && x.order < y.order
-}
-
-func (a *agenda) Pop() any {
-	last := a.events[len(a.events)-1]
-	a.events = a.events[:len(a.events)-1]
-	return last
 }

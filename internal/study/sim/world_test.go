@@ -7,7 +7,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
-	"strings"
 	"testing"
 	"time"
 
@@ -65,38 +64,21 @@ func TestLaterViewerRunsOffAnUnfedSegment(t *testing.T) {
 	}
 }
 
-// check returns what is wrong with the world after a tick.
+// check returns what is wrong with the world after a review.
 func (w *world) check() error {
-	people := 0
+	const longestStall = 2 * time.Second
 	for _, n := range w.nodes {
-		if n.used() > n.capacity() {
-			return fmt.Errorf("%s holds %s in room for %s", n.name, n.used(), n.capacity())
-		}
-		for _, held := range n.held {
-			for _, g := range held {
-				if err := g.check(); err != nil {
-					return fmt.Errorf("%s, segment %d: %w", n.name, g.id, err)
+		for _, ch := range n.channels {
+			for _, r := range ch.store.runs {
+				for _, c := range r.cursors {
+					if stall := w.wall.Add(-c.lag).Sub(c.at()); stall > longestStall {
+						return fmt.Errorf("%s has a viewer who has been starved for %s", n.name, stall)
+					}
 				}
-				people += len(g.viewers)
 			}
 		}
-		people -= n.sent.open
-	}
-	if people != 0 {
-		return fmt.Errorf("%d viewers have no segment", -people)
-	}
-	return nil
-}
-
-func (g *segment) check() error {
-	for _, v := range g.viewers {
-		if v.position() < g.tail || v.position() > g.head || v.segment != g {
-			return fmt.Errorf("a viewer at %s is outside %s to %s", v.position(), g.tail, g.head)
-		}
-	}
-	for hops, up := 0, g; up.feed != nil && up.feed.upstream != nil; hops, up = hops+1, up.feed.upstream.segment {
-		if hops > 1000 {
-			return errors.New("its feed leads in a circle")
+		if jumps := n.steward.Counts.Jumps.Load(); jumps > 0 {
+			return fmt.Errorf("%s has made viewers jump %d times", n.name, jumps)
 		}
 	}
 	return nil
@@ -168,21 +150,21 @@ func (p stubborn) Review(s *verdict.State) (plan verdict.Plan) {
 
 func TestNodeCopesWithABadPolicy(t *testing.T) {
 	store := verdict.Verdict{Action: verdict.Store}
-	for policy, want := range map[stubborn]string{
-		{store, verdict.Grow}: "",
-		{store, verdict.Drop}: "",
-		{verdict.Verdict{Action: verdict.Serve}, verdict.Grow}:              "which is not held",
-		{verdict.Verdict{Action: verdict.Forward, Peer: "x"}, verdict.Grow}: `from "x", which it may not ask`,
+	for _, policy := range []stubborn{
+		{store, verdict.Grow},
+		{store, verdict.Drop},
+		{verdict.Verdict{Action: verdict.Serve}, verdict.Grow},
+		{verdict.Verdict{Action: verdict.Forward, Peer: "x"}, verdict.Grow},
 	} {
-		s := short(Single, "cfe", 10)
+		s := short(Single, "cfe", 100)
 		w := plantest.Must(newWorld(s, plantest.Must(s.Workload()), func() (verdict.CacheVerdictManager, error) { return policy, nil }))
 		w.audit = func() {
 			if err := w.check(); err != nil {
 				t.Fatalf("%+v at %s: %v", policy, w.now, err)
 			}
 		}
-		if err := w.run(t.Context()); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
-			t.Errorf("%+v: got %v, want %q", policy, err, want)
+		if err := w.run(t.Context()); err != nil {
+			t.Errorf("%+v: %v", policy, err)
 		}
 	}
 }
