@@ -19,6 +19,7 @@ func Add(flags *pflag.FlagSet, s *sim.Scenario) {
 	flags.Lookup("window").DefValue = ""
 	flags.BoolVar(&s.Weighted, "weighted", false, "count requests by distance")
 	flags.Var(&s.Linger, "linger", "time that a feed stays open without viewers")
+	flags.Var(&s.GOP, "gop", "time from one key frame to the next")
 	flags.Var(&s.Bitrate, "bitrate", "bitrate of a channel")
 	flags.IntVar(&s.Requests, "requests", s.Requests, "number of requests")
 	flags.IntVar(&s.Channels, "channels", s.Channels, "number of channels")
