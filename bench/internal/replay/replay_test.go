@@ -33,7 +33,7 @@ func TestRealNodesShareOneFeedInEveryTopology(t *testing.T) {
 				return
 			}
 			var text strings.Builder
-			if err := result.Report().Write(&text); err != nil || strings.Count(text.String(), "none was lost or repeated") != 2 {
+			if err := result.Report().Write(&text); err != nil || strings.Count(text.String(), "no packet was lost or repeated") != 2 {
 				t.Errorf("%s: %v\n%s", topology, err, &text)
 			}
 			run := result.Runs[0]

@@ -50,7 +50,13 @@ type Node struct {
 	LateSends   int64               `json:"late_sends"`
 }
 
-func (r *Run) name() string { return fmt.Sprintf("%s, %s", r.Policy, r.Memory.Rounded()) }
+func (r *Run) name() string {
+	name := fmt.Sprintf("%s, %s", r.Policy, r.Memory.Rounded())
+	if r.Void != "" {
+		name += " (void)"
+	}
+	return name
+}
 
 func share(x float64) string { return report.Float(x, 3) }
 
@@ -60,15 +66,17 @@ func count(n int64) string { return report.Int(int(n)) }
 func (r *Result) Report() report.Report {
 	shares := report.Table{Header: []string{"Origin's share", "Real nodes", "Simulator", "Bound", "Sessions", "Simulated", "Peak streams", "Simulated"}}
 	nodes := report.Table{Header: []string{"Run", "Node", "Sent", "From source", "From peers", "Hits", "Peer hits", "Misses", "Handovers", "Jumps", "Merges"}}
+	viewers := report.Table{Header: []string{"Viewers of", "Packets", "Lost", "Repeated", "Failed", "Stalls", "Longest wait, s", "Latest start, s"}}
 	var notes []string
 	for _, run := range r.Runs {
 		name, simulated := run.name(), run.Simulated
+		v := run.Viewers
+		viewers.Add(name, count(v.Packets), count(v.Lost), count(v.Repeated), report.Int(v.Failed), count(v.Stalls),
+			report.Float(v.LongestWait, 2), report.Float(v.LatestStart, 2))
 		if run.Void == "" {
-			notes = append(notes, fmt.Sprintf("%s: viewers got %s packets, and none was lost or repeated. The latest start was %.0f ms late.",
-				name, count(run.Viewers.Packets), 1000*run.Viewers.LatestStart))
+			notes = append(notes, name+": every viewer got its media, and no packet was lost or repeated.")
 		} else {
-			notes = append(notes, fmt.Sprintf("%s is void: %s.", name, run.Void))
-			name += " (void)"
+			notes = append(notes, fmt.Sprintf("%s: %s.", name, run.Void))
 		}
 		shares.Add(name, share(run.OriginShare), share(simulated.OriginShare), share(simulated.OriginBound),
 			count(run.OriginSessions), report.Int(simulated.OriginSessions), count(run.PeakOriginStreams), report.Int(simulated.PeakOriginStreams))
@@ -81,7 +89,7 @@ func (r *Result) Report() report.Report {
 		Answer: fmt.Sprintf("%s on %s (%s) at scale %g: %v of channels of %s.",
 			report.Count(r.Requests, "request", "requests"), report.Count(len(r.Runs[0].Nodes), "node", "nodes"), r.Topology,
 			r.Scale, time.Duration(r.Seconds*float64(time.Second)).Round(time.Second), r.Bitrate.Rounded()),
-		Tables: []report.Table{shares, nodes},
+		Tables: []report.Table{shares, nodes, viewers},
 		Notes:  append(notes, "Memory is each node's after shrinking. The simulator had the same memory, bitrate and requests."),
 	}
 }
@@ -93,11 +101,7 @@ func (r *Result) Chart() chart.Chart {
 		Series: []chart.BarSeries{{Name: "real nodes"}, {Name: "simulator"}, {Name: "bound"}},
 	}
 	for _, run := range r.Runs {
-		name := run.name()
-		if run.Void != "" {
-			name += " (void)"
-		}
-		bars.Categories = append(bars.Categories, name)
+		bars.Categories = append(bars.Categories, run.name())
 		for i, value := range []float64{run.OriginShare, run.Simulated.OriginShare, run.Simulated.OriginBound} {
 			bars.Series[i].Values = append(bars.Series[i].Values, value)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tsproxy/tsproxy/bench/internal/measure"
 	"github.com/tsproxy/tsproxy/bench/internal/player"
+	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/origin"
 	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/internal/study/sim"
@@ -18,6 +19,9 @@ import (
 // slack is how far a viewer's media may fall short of its time, and how far from the
 // key frame before its position it may start.
 const slack = time.Second
+
+// stallAfter is well above the time between two packets at the lowest bitrate.
+const stallAfter = 250 * time.Millisecond
 
 // Viewers is what the viewers of a run received.
 type Viewers struct {
@@ -28,6 +32,9 @@ type Viewers struct {
 	// Failed counts those who were refused or cut off, or got too little or the wrong media.
 	Failed       int    `json:"failed"`
 	FirstFailure string `json:"first_failure,omitempty"`
+	// Stalls counts the waits for a packet that were longer than stallAfter.
+	Stalls      int64   `json:"stalls"`
+	LongestWait float64 `json:"longest_wait_seconds"`
 	// LatestStart is the longest from a request's time to the reply to its PLAY.
 	LatestStart float64 `json:"latest_start_seconds"`
 }
@@ -63,6 +70,7 @@ func (s *site) watch(ctx context.Context) (all Viewers) {
 			defer mu.Unlock()
 			all.Packets, all.Bytes = all.Packets+v.packets, all.Bytes+v.bytes
 			all.Lost, all.Repeated = all.Lost+v.lost, all.Repeated+v.repeated
+			all.Stalls, all.LongestWait = all.Stalls+v.stalls, max(all.LongestWait, v.longestWait.Seconds())
 			all.LatestStart = max(all.LatestStart, v.late.Seconds())
 			if err != nil {
 				all.Failed++
@@ -78,7 +86,9 @@ func (s *site) watch(ctx context.Context) (all Viewers) {
 type viewer struct {
 	first, last                             origin.Stamp // last is the highest
 	packets, bytes, lost, repeated, foreign int64
-	late                                    time.Duration
+	stalls                                  int64
+	heard                                   cache.Instant
+	late, longestWait                       time.Duration
 }
 
 func (v *viewer) watch(ctx context.Context, s *site, r sim.Request) error {
@@ -91,7 +101,7 @@ func (v *viewer) watch(ctx context.Context, s *site, r sim.Request) error {
 		return err
 	}
 	defer p.Close()
-	if err := p.Setup(ctx, 0, func(p player.Packet) { v.take(p.Data[player.HeaderSize:]) }); err != nil {
+	if err := p.Setup(ctx, 0, v.arrive); err != nil {
 		return err
 	}
 	if r.Position == r.Time {
@@ -113,6 +123,15 @@ func (v *viewer) watch(ctx context.Context, s *site, r sim.Request) error {
 		}
 	}
 	return err
+}
+
+func (v *viewer) arrive(p player.Packet) {
+	wait := p.Arrival.Sub(cmp.Or(v.heard, p.Arrival))
+	if wait > stallAfter {
+		v.stalls++
+	}
+	v.heard, v.longestWait = p.Arrival, max(v.longestWait, wait)
+	v.take(p.Data[player.HeaderSize:])
 }
 
 func (v *viewer) take(payload []byte) {
