@@ -74,7 +74,7 @@ func TestSeekPauseAndResume(t *testing.T) {
 	}
 	v.want(base.StatusOK, "PAUSE")
 	before := v.packets
-	if got, want := s.Stats(), (Stats{0, 1, int64(len(before)), int64(len(before)) * 1316}); got != want {
+	if got, want := s.Stats(), (Stats{Peak: 1, Plays: 1, Packets: int64(len(before)), Bytes: int64(len(before)) * 1316}); got != want {
 		t.Errorf("paused: %+v, want %+v", got, want)
 	}
 	v.play()
@@ -94,6 +94,13 @@ func TestSeekPauseAndResume(t *testing.T) {
 	v.want(base.StatusSessionNotFound, "PLAY")
 	if playing := s.Stats().Playing; playing != 0 {
 		t.Errorf("%d playing after TEARDOWN", playing)
+	}
+}
+
+func TestKeyFramesOnly(t *testing.T) {
+	s, from := start(t, Config{Archive: time.Hour, KeyFramesOnly: true}), minutesAgo(10)
+	if got := watch(t, s, "/one").play(clock(from.Add(500*time.Millisecond)), "Seek-Style: First-Prior"); got != from {
+		t.Errorf("began at %v, want the key frame at %v", got, from)
 	}
 }
 
