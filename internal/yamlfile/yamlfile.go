@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/goccy/go-yaml"
@@ -53,11 +54,14 @@ func (f *File) parse(text []byte) (ast.Node, error) {
 	tree, err := parser.ParseBytes(text, 0)
 	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
 		cause, _, _ := strings.Cut(syntax.GetMessage(), "\n")
+		line := syntax.GetToken().Position.Line
 		remedy := "check the indentation (spaces only), colons, brackets and quotes"
 		if strings.Contains(cause, "already defined") {
 			remedy = "keep one of the two"
+		} else if at := slices.IndexFunc(strings.Split(string(text), "\n"), hasNoBreakSpace); at >= 0 && at < line {
+			remedy += fmt.Sprintf(", and the no-break space in line %d", at+1)
 		}
-		return nil, f.errorAt(syntax.GetToken().Position.Line, "%s; %s", cause, remedy)
+		return nil, f.errorAt(line, "%s; %s", cause, remedy)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.path, err)
@@ -74,6 +78,9 @@ func (f *File) parse(text []byte) (ast.Node, error) {
 	}
 	return body, nil
 }
+
+// hasNoBreakSpace finds what web pages put in place of a space, and YAML does not take for one.
+func hasNoBreakSpace(line string) bool { return strings.Contains(line, "\u00a0") }
 
 // Errorf returns an error that names the line of the value at yamlPath, such
 // as $.channels[2].source, or of its nearest parent if the file leaves it out.

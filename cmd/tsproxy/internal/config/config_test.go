@@ -53,6 +53,12 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestNoBreakSpaceIsNamed(t *testing.T) {
+	if _, err := load(t, "memory:\u00a01GiB\n"+oneChannel); err == nil || !strings.Contains(err.Error(), "no-break space in line 1") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestErrorsNameTheLineAndNoSecret(t *testing.T) {
 	for text, want := range map[string]string{
 		"memroy: 1GiB":                   `c.yaml:4: .*memory`,

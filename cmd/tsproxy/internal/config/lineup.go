@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"time"
+	"unicode"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -18,16 +19,26 @@ import (
 
 // apply sets what is given, and leaves the rest.
 func (k channelKeys) apply(c *proxy.Channel) {
-	set(&c.Transport, k.Transport)
+	if k.Transport != nil {
+		c.Transport = lowerWord(*k.Transport)
+	}
 	set(&c.Interface, k.Interface)
 	set(&c.Public, k.Public)
 	set(&c.Keep, (*time.Duration)(k.Keep))
 	set(&c.MaxWindow, (*time.Duration)(k.MaxWindow))
 	set(&c.SourceTimeout, (*time.Duration)(k.SourceTimeout))
 	if k.Archive != nil {
-		c.Archive, c.ArchiveDepth = m3u.LowerScheme(*k.Archive), 0
+		c.Archive, c.ArchiveDepth = lowerWord(m3u.LowerScheme(*k.Archive)), 0
 	}
 	set(&c.GuideID, k.GuideID)
+}
+
+// lowerWord returns a single word, such as TCP, in small letters, and other text as it is.
+func lowerWord(text string) string {
+	if strings.TrimFunc(text, unicode.IsLetter) != "" {
+		return text
+	}
+	return strings.ToLower(text)
 }
 
 func set[T any](field, value *T) {

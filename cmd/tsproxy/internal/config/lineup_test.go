@@ -13,11 +13,11 @@ import (
 
 func TestDefaultsPlaylistAndItem(t *testing.T) {
 	s, err := loadWith(t, `
-defaults: {keep: 10m, interface: eth1, public: true, archive: clock, source_timeout: 9s}
+defaults: {keep: 10m, interface: eth1, public: true, archive: CLOCK, source_timeout: 9s}
 playlist: a.m3u
 channels:
   - {name: plain, source: "RTSP://o/Plain"}
-  - {name: zero, source: "rtsp://o/z", keep: 0, public: false, interface: "", source_timeout: 2s, transport: multicast}
+  - {name: zero, source: "rtsp://o/z", keep: 0, public: false, interface: "", source_timeout: 2s, transport: Multicast}
   - {name: BBC One HD, keep: 1h, guide_id: bbc}
 `, "#EXTINF:-1 catchup=shift,BBC One HD\nrtsp://o/a\n#EXTINF:-1,group\nrtp://233.252.0.1:5000\n")
 	usual := func(c proxy.Channel) proxy.Channel {
