@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/pion/rtcp"
@@ -140,10 +141,11 @@ func TestReceiverReports(t *testing.T) {
 				}
 			})
 			w := &witness{}
-			feed, ended := w.open(t, Source{URL: o.url, Transport: transport}), make(chan error)
+			feed := w.open(t, Source{URL: o.url, Transport: transport})
 			ctx, cancel := context.WithCancel(t.Context())
-			go func() { ended <- feed.Receive(ctx, w) }()
-			defer func() { cancel(); <-ended }()
+			var receiving sync.WaitGroup
+			receiving.Go(func() { _ = feed.Receive(ctx, w) })
+			defer func() { cancel(); receiving.Wait() }()
 			for deadline := patient(t); deadline.Err() == nil; {
 				packets, _ := rtcp.Unmarshal(rtsptest.Take(t, o.rtcp))
 				if rtcp.CompoundPacket(packets).Validate() == nil && slices.ContainsFunc(packets[0].(*rtcp.ReceiverReport).Reports, func(r rtcp.ReceptionReport) bool {

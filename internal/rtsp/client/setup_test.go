@@ -96,9 +96,10 @@ func TestMediaFromAnotherAddress(t *testing.T) {
 	fromOther := func(c *call, data []byte) { _, _ = other.WriteToUDPAddrPort(data, c.outlets[0].to) }
 
 	multihomed := startOrigin(t, "", func(c *call) {
-		if c.Method == "SETUP" {
+		switch c.Method {
+		case "SETUP":
 			c.grant("RTP/AVP;server_port="+strings.TrimPrefix(other.LocalAddr().String(), "127.0.0.2:"), outlet{to: loopback(c.offer().ClientPorts[0])})
-		} else if c.Method == "PLAY" {
+		case "PLAY":
 			c.reply(200)
 			for n := range burst {
 				fromOther(c, packet(n))
