@@ -113,7 +113,7 @@ func (s section) byFormat(key string) (numbers []string, values map[string]strin
 	values = map[string]string{}
 	for _, a := range s.attributes {
 		end := strings.IndexAny(a.value, " \t")
-		if a.key != key || end < 0 {
+		if a.key != key || end < 0 || key == "rtpmap" && (format{rtpmap: a.value[end:]}).encoding() == "" {
 			continue
 		}
 		if number := a.value[:end]; values[number] == "" {

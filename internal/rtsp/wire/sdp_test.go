@@ -91,6 +91,7 @@ func TestSDPSaysWhereMulticastIs(t *testing.T) {
 
 // Whatever is read, a peer finds the same tracks in the SDP that is written from it.
 func FuzzSDP(f *testing.F) {
+	f.Add("m=video 0 RTP/AVP 96\na=rtpmap:96 /1")
 	f.Add("v=0\r\nc=IN IP4 239.1.1.1/1\r\na=range:npt=0-9\r\nm=video 2 RTP/AVP 96 97\r\na=rtpmap:96 H264\r\na=fmtp:96 a=b\r\na=rtpmap:97 rtx/1\r\nb=AS:1\r\n")
 	f.Add(strings.Repeat("m=audio 0 udp 0\na=lang:en\n", 10))
 	f.Fuzz(func(t *testing.T, text string) {
