@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/tsproxy/tsproxy/bench/internal/measure"
-	"github.com/tsproxy/tsproxy/bench/internal/player"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/units"
 )
 

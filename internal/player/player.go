@@ -1,218 +1,231 @@
-// Package player is a light RTSP viewer of one track, for the demo and the soak.
-// It decodes nothing and starts no goroutine: packets are read only during a
-// call, so a caller sees them and the replies in one order.
+// Package player is the RTSP viewer of the bench, the demo and the tests. A Player
+// plays a channel, and tells when each request left and when each packet arrived, at
+// little cost for each packet. The Link beneath it sends whatever it is given.
+//
+// It shares no RTSP or receiving code with the daemon, so the two cannot agree
+// on a mistake.
 package player
 
 import (
-	"bufio"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
-	"net/textproto"
-	"net/url"
-	"os"
-	"regexp"
-	"strconv"
 	"strings"
 	"time"
+
+	"github.com/bluenviron/gortsplib/v4/pkg/base"
+	"github.com/bluenviron/gortsplib/v4/pkg/description"
+	"github.com/bluenviron/gortsplib/v4/pkg/headers"
+	"github.com/bluenviron/gortsplib/v4/pkg/sdp"
+
+	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
 const (
-	replyTimeout = 20 * time.Second
-	maxPacket    = 8 << 10
+	maxRedirects   = 3
+	sessionTimeout = time.Minute // RFC 2326, section 12.37
+	// HeaderSize is that of RTP's fixed header.
+	HeaderSize = 12
+	// socketBuffer holds some seconds of a channel.
+	socketBuffer = 1 << 20
 )
 
-var firstSequence = regexp.MustCompile(`seq=(\d+)`)
-
-// Options are a Player's settings. The zero value plays over TCP and drops the media.
-type Options struct {
-	Agent string
-	UDP   bool
-	From  net.IP // the local address
-	// OnPacket gets each RTP packet, which is valid until it returns.
-	OnPacket func([]byte)
+// A Packet is an RTP packet as it arrived.
+type Packet struct {
+	Data    []byte // valid during the call only; may be cut short after the header
+	Size    int
+	Arrival Instant
 }
 
-// A Refusal is a reply other than 200.
-type Refusal struct{ Method, Status string }
+// A Track is one stream of a channel.
+type Track struct {
+	Video      bool
+	Encoding   string // as in rtpmap
+	Parameters string // as in fmtp
+	ClockRate  int
 
-func (r *Refusal) Error() string { return r.Method + " was answered " + r.Status }
+	url *base.URL
+}
 
-// A Player is one RTSP session. It is not safe for concurrent use.
+// A Player is one RTSP session. Its methods are for one goroutine at a time.
 type Player struct {
-	options Options
-	url     string
-	conn    net.Conn
-	reader  *bufio.Reader
-	media   *net.UDPConn // nil over TCP
-	release func() bool
-	cseq    int
-	session string
+	Tracks []Track
+	// Timeout is how long the server keeps a session that makes no request.
+	Timeout time.Duration
+
+	conn     *conn
+	base     *base.URL
+	receiver *Receiver
+	ports    []*port
 }
 
-// Open sets up a session, which ctx cuts off when it ends.
-func Open(ctx context.Context, address string, options Options) (*Player, error) {
-	u, err := url.Parse(address)
-	if err != nil {
-		return nil, err
-	}
-	dialer := net.Dialer{Timeout: replyTimeout, LocalAddr: &net.TCPAddr{IP: options.From}}
-	conn, err := dialer.DialContext(ctx, "tcp", u.Host)
-	if err != nil {
-		return nil, err
-	}
-	p := &Player{options: options, url: address, conn: conn, reader: bufio.NewReaderSize(conn, maxPacket)}
-	transport := "RTP/AVP/TCP;unicast;interleaved=0-1"
-	if options.UDP {
-		if p.media, err = net.ListenUDP("udp", &net.UDPAddr{IP: conn.LocalAddr().(*net.TCPAddr).IP}); err != nil {
-			conn.Close()
+// Options are a Player's settings. The zero value plays over TCP.
+type Options struct {
+	// Receiver, if set, takes the media over UDP.
+	Receiver *Receiver
+	Agent    string // the default is the bench's
+	From     net.IP // the local address
+}
+
+// Open connects and describes the channel.
+func Open(ctx context.Context, address Address, options Options) (*Player, error) {
+	for range maxRedirects + 1 {
+		c, err := dial(ctx, address, options)
+		if err != nil {
 			return nil, err
 		}
-		_ = p.media.SetReadBuffer(1 << 20) // the usual size mostly does too
-		transport = fmt.Sprintf("RTP/AVP;unicast;client_port=%d-%[1]d", p.media.LocalAddr().(*net.UDPAddr).Port)
+		p := &Player{conn: c, receiver: options.Receiver, Timeout: sessionTimeout}
+		if err = p.Describe(ctx); err == nil {
+			return p, nil
+		}
+		c.close()
+		moved, ok := errors.AsType[*Refusal](err)
+		if !ok || moved.Reply.Status/100 != 3 {
+			return nil, err
+		}
+		next, err := ParseAddress(moved.Reply.Get("Location"))
+		if err != nil {
+			return nil, fmt.Errorf("%w, and no usable Location", moved)
+		}
+		if next.url.User == nil && next.url.Hostname() == address.url.Hostname() {
+			next.url.User = address.url.User
+		}
+		address = next
 	}
-	p.release = context.AfterFunc(ctx, p.hangUp)
-	if _, err := p.request("SETUP", address+"/trackID=0", "Transport: "+transport); err != nil {
-		p.Close()
-		return nil, err
-	}
-	return p, nil
+	return nil, fmt.Errorf("DESCRIBE was redirected more than %d times", maxRedirects)
 }
 
-// Play plays from a broadcast time, or from where the session is if that is
-// zero. It returns the sequence number of the first packet from there.
-func (p *Player) Play(from time.Time) (uint16, error) {
-	var headers []string
-	if !from.IsZero() {
-		headers = append(headers, "Range: clock="+from.UTC().Format("20060102T150405Z")+"-")
-	}
-	reply, err := p.request("PLAY", p.url, headers...)
+// Describe asks for the tracks.
+func (p *Player) Describe(ctx context.Context) error {
+	p.base = &p.conn.address.url
+	reply, err := p.conn.do(ctx, "DESCRIBE", p.base, "Accept: application/sdp")
 	if err != nil {
-		return 0, err
-	}
-	match := firstSequence.FindStringSubmatch(reply.Get("RTP-Info"))
-	if match == nil {
-		return 0, &Refusal{"PLAY", "without a sequence number"}
-	}
-	first, err := strconv.ParseUint(match[1], 10, 16)
-	return uint16(first), err
-}
-
-// Pause stops the media until the next Play.
-func (p *Player) Pause() error {
-	_, err := p.request("PAUSE", p.url)
-	return err
-}
-
-// Watch reads media for a while, which should be less than the session's timeout.
-func (p *Player) Watch(d time.Duration) error {
-	deadline, read := time.Now().Add(d), p.readFrames
-	_ = p.conn.SetDeadline(deadline)
-	if p.media != nil {
-		_ = p.media.SetDeadline(deadline)
-		read = p.readDatagrams
-	}
-	switch err := read(); {
-	case err == nil:
-		return errors.New("the server spoke out of turn")
-	case !errors.Is(err, os.ErrDeadlineExceeded):
 		return err
+	}
+	if contentBase, err := base.ParseURL(reply.Get("Content-Base")); err == nil {
+		p.base = contentBase
+	}
+	var text sdp.SessionDescription
+	var session description.Session
+	if text.Unmarshal([]byte(reply.Body)) != nil || session.Unmarshal(&text) != nil {
+		return errors.New("DESCRIBE was answered with no readable SDP")
+	}
+	p.Tracks = p.Tracks[:0]
+	for _, m := range session.Medias {
+		url, err := m.URL(p.base)
+		if err != nil || url == nil {
+			return errors.New("the SDP gives a track a URL that cannot be read")
+		}
+		if m.IsBackChannel {
+			continue
+		}
+		format := m.Formats[0]
+		track := Track{Video: m.Type == description.MediaTypeVideo, ClockRate: format.ClockRate(), url: url}
+		track.Encoding, _, _ = strings.Cut(format.RTPMap(), "/")
+		for key, value := range format.FMTP() {
+			track.Parameters += key + "=" + value + ";"
+		}
+		p.Tracks = append(p.Tracks, track)
+	}
+	if len(p.Tracks) == 0 {
+		return errors.New("the SDP has no track to play")
 	}
 	return nil
 }
 
-// Close ends the session.
-func (p *Player) Close() {
-	if p.release() && p.session != "" {
-		p.options.OnPacket = nil
-		_, _ = p.request("TEARDOWN", p.url) // the session times out otherwise
+// Setup asks for a track. Calls of deliver for one track do not overlap.
+func (p *Player) Setup(ctx context.Context, track int, deliver func(Packet)) error {
+	onlyRTP := func(packet Packet) {
+		if len(packet.Data) >= HeaderSize && packet.Data[0]>>6 == 2 {
+			deliver(packet)
+		}
 	}
-	p.hangUp()
-}
-
-func (p *Player) hangUp() {
-	p.conn.Close()
-	if p.media != nil {
-		p.media.Close()
+	transport := OverTCP(track)
+	if p.receiver != nil {
+		port, err := p.receiver.open(sock.AddrPort(p.conn.Conn.LocalAddr()).Addr(), onlyRTP)
+		if err != nil {
+			return fmt.Errorf("opening a UDP port: %w", err)
+		}
+		p.ports = append(p.ports, port)
+		transport = OverUDP(port.number, port.number+1)
 	}
-}
-
-func (p *Player) request(method, address string, headers ...string) (textproto.MIMEHeader, error) {
-	p.cseq++
-	lines := append([]string{method + " " + address + " RTSP/1.0", "CSeq: " + strconv.Itoa(p.cseq), "User-Agent: " + p.options.Agent}, headers...)
-	if p.session != "" {
-		lines = append(lines, "Session: "+p.session)
-	}
-	_ = p.conn.SetDeadline(time.Now().Add(replyTimeout))
-	if _, err := fmt.Fprint(p.conn, strings.Join(lines, "\r\n"), "\r\n\r\n"); err != nil {
-		return nil, fmt.Errorf("sending %s: %w", method, err)
-	}
-	status, header, err := p.readReply()
+	reply, err := p.conn.do(ctx, "SETUP", p.Tracks[track].url, transport)
 	if err != nil {
-		return nil, fmt.Errorf("awaiting the reply to %s: %w", method, err)
+		return err
 	}
-	if !strings.HasPrefix(status, "200") {
-		return nil, &Refusal{method, status}
+	p.conn.Adopt(reply)
+	var session headers.Session
+	if session.Unmarshal(reply.Header.Values("Session")) == nil && session.Timeout != nil && *session.Timeout > 0 {
+		p.Timeout = time.Duration(min(*session.Timeout, 3600)) * time.Second
 	}
-	if id, _, _ := strings.Cut(header.Get("Session"), ";"); id != "" {
-		p.session = id
+	if p.receiver == nil {
+		channel := byte(2 * track)
+		if _, granted, ok := strings.Cut(reply.Get("Transport"), "interleaved="); ok {
+			_, _ = fmt.Sscanf(granted, "%d", &channel) // if unreadable, it is the one asked for
+		}
+		channels := maps.Clone(*p.conn.channels.Load())
+		channels[channel] = onlyRTP
+		p.conn.channels.Store(&channels)
 	}
-	return header, nil
+	return nil
 }
 
-func (p *Player) readReply() (status string, header textproto.MIMEHeader, err error) {
-	if err := p.readFrames(); err != nil {
-		return "", nil, err
-	}
-	text := textproto.NewReader(p.reader)
-	if status, err = text.ReadLine(); err != nil {
-		return "", nil, err
-	}
-	if header, err = text.ReadMIMEHeader(); err != nil {
-		return "", nil, err
-	}
-	size, _ := strconv.Atoi(header.Get("Content-Length"))
-	_, err = p.reader.Discard(size)
-	return strings.TrimPrefix(status, "RTSP/1.0 "), header, err
+// Play starts or resumes, and returns when the request left.
+func (p *Player) Play(ctx context.Context) (Instant, error) {
+	_, err := p.conn.do(ctx, "PLAY", p.base)
+	return p.conn.sent, err
 }
 
-// readFrames reads up to the next message. It takes a frame only when all of it
-// is there, so that a deadline loses nothing.
-func (p *Player) readFrames() error {
-	for {
-		head, err := p.reader.Peek(4)
-		if err != nil || head[0] != '$' {
-			return err
-		}
-		frame, err := p.reader.Peek(4 + int(binary.BigEndian.Uint16(head[2:])))
-		if err != nil {
-			return err
-		}
-		if frame[1] == 0 {
-			p.deliver(frame[4:])
-		}
-		_, _ = p.reader.Discard(len(frame))
-	}
+// PlayFrom plays from a broadcast time, and returns the reply.
+func (p *Player) PlayFrom(ctx context.Context, at time.Time) (Message, error) {
+	return p.conn.do(ctx, "PLAY", p.base, Clock(at))
 }
 
-func (p *Player) readDatagrams() error {
-	buffer := make([]byte, maxPacket)
-	for {
-		n, err := p.media.Read(buffer)
-		if err != nil {
-			return err
-		}
-		// RTCP shares the port, and is told apart by its types (RFC 5761, section 4).
-		if n > 1 && (buffer[1] < 192 || buffer[1] > 223) {
-			p.deliver(buffer[:n])
+// Stay keeps the session alive for a time.
+func (p *Player) Stay(ctx context.Context, d time.Duration) (err error) {
+	for leave := time.After(d); err == nil; {
+		select {
+		case <-leave:
+			return nil
+		case <-time.After(p.Timeout / 3):
+			err = p.Options(ctx)
+		case <-p.Gone():
+			err = errors.New("the server closed the connection")
+		case <-ctx.Done():
+			err = ctx.Err()
 		}
 	}
+	return err
 }
 
-func (p *Player) deliver(packet []byte) {
-	if p.options.OnPacket != nil {
-		p.options.OnPacket(packet)
+// Pause stops the media.
+func (p *Player) Pause(ctx context.Context) error {
+	_, err := p.conn.do(ctx, "PAUSE", p.base)
+	return err
+}
+
+// Options makes the cheapest request there is, which also keeps the session alive.
+func (p *Player) Options(ctx context.Context) error {
+	_, err := p.conn.do(ctx, "OPTIONS", p.base)
+	return err
+}
+
+// Gone is closed when the connection has ended.
+func (p *Player) Gone() <-chan struct{} { return p.conn.done }
+
+// Close ends the session, and delivers what has arrived. It returns how many
+// datagrams this machine dropped because they were not read in time.
+func (p *Player) Close() (dropped int64) {
+	if p.conn.Session != "" {
+		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+		defer cancel()
+		_, _ = p.conn.do(ctx, "TEARDOWN", p.base) // failing that, the session times out
 	}
+	p.conn.close()
+	for _, port := range p.ports {
+		dropped += port.close()
+	}
+	return dropped
 }

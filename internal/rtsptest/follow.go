@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/internal/origin"
+	"github.com/tsproxy/tsproxy/internal/player"
 )
 
 // A Follower reads a channel of the test origin through a Viewer, and fails the
@@ -86,10 +87,10 @@ func (f *Follower) Play(headers ...string) (moved int64, reply Message) {
 }
 
 // Clock writes a Range header for a broadcast time.
-func Clock(t time.Time) string { return "Range: clock=" + t.UTC().Format("20060102T150405.000Z") + "-" }
+func Clock(t time.Time) string { return player.Clock(t) }
 
 // FirstSequence returns the sequence number that a PLAY reply gives for its first track.
 func FirstSequence(reply Message) uint16 {
-	n, _ := strconv.Atoi(append(rtpInfo.FindStringSubmatch(reply.Get("RTP-Info")), "", "")[1])
-	return uint16(n)
+	n, _ := reply.FirstSequence()
+	return n
 }

@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/pion/rtp"
+
+	"github.com/tsproxy/tsproxy/internal/player"
 )
 
 // Step is the time between a Source's packets.
@@ -134,8 +136,8 @@ func (s *Source) serve(conn net.Conn) {
 	var playing sync.WaitGroup
 	defer playing.Wait()
 	defer close(done)
-	for r := bufio.NewReader(conn); ; {
-		m, err := read(r, func(int, []byte) {})
+	for r := bufio.NewReaderSize(conn, player.LargestFrame); ; {
+		m, err := player.Read(r, func(byte, []byte) {})
 		if err != nil {
 			return
 		}

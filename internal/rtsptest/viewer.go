@@ -1,18 +1,19 @@
 package rtsptest
 
 import (
-	"bufio"
+	"bytes"
 	"fmt"
 	"net"
 	"net/netip"
 	"net/url"
-	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
+
+	"github.com/tsproxy/tsproxy/internal/player"
 )
 
 // A Packet is media as a viewer got it. A bare one has a payload only.
@@ -25,9 +26,8 @@ type Packet struct {
 
 // A Viewer is one RTSP connection. It is closed when the test ends.
 type Viewer struct {
-	URL     string
-	Session string
-	Conn    net.Conn
+	player.Link
+	URL string
 	// Packets, Reports and Messages have what has arrived and was not taken.
 	// Messages is closed with the connection.
 	Packets  chan Packet
@@ -35,7 +35,6 @@ type Viewer struct {
 	Messages chan Message
 
 	t       testing.TB
-	cseq    int
 	sockets []*net.UDPConn
 	reading sync.WaitGroup
 }
@@ -52,18 +51,14 @@ func Dial(t testing.TB, address string) *Viewer {
 		t.Fatal(err)
 	}
 	v := &Viewer{
-		URL: address, Conn: conn, t: t,
+		URL: address, Link: player.Link{Conn: conn}, t: t,
 		Packets: make(chan Packet, 1<<14), Reports: make(chan rtcp.Packet, 256), Messages: make(chan Message, 64),
 	}
 	v.reading.Go(func() {
 		defer close(v.Messages)
-		for r := bufio.NewReader(conn); ; {
-			m, err := read(r, func(channel int, data []byte) { v.receive(channel, data, netip.AddrPort{}) })
-			if err != nil {
-				return
-			}
-			v.Messages <- m
-		}
+		_ = v.Receive(player.LargestFrame,
+			func(channel byte, p player.Packet) { v.receive(int(channel), bytes.Clone(p.Data), netip.AddrPort{}) },
+			func(m Message) { v.Messages <- m })
 	})
 	t.Cleanup(v.Close)
 	return v
@@ -127,28 +122,18 @@ func Port(socket *net.UDPConn) int { return socket.LocalAddr().(*net.UDPAddr).Po
 // Setup sets up a track over "tcp" or "udp".
 func (v *Viewer) Setup(track int, transport string) Message {
 	v.t.Helper()
-	offer := fmt.Sprintf("RTP/AVP/TCP;unicast;interleaved=%d-%d", 2*track, 2*track+1)
+	offer := player.OverTCP(track)
 	if transport == "udp" {
-		offer = fmt.Sprintf("RTP/AVP;unicast;client_port=%d-%d", Port(v.Listen(2*track)), Port(v.Listen(2*track+1)))
+		offer = player.OverUDP(Port(v.Listen(2*track)), Port(v.Listen(2*track+1)))
 	}
-	return v.expect(v.Request("SETUP", fmt.Sprint(v.URL, "/trackID=", track), "", "Transport: "+offer))
+	return v.expect(v.Request("SETUP", fmt.Sprint(v.URL, "/trackID=", track), "", offer))
 }
 
 // Request sends a request with header lines as they are given.
 func (v *Viewer) Request(method, address, body string, headers ...string) Message {
 	v.t.Helper()
-	v.cseq++
-	lines := []string{method + " " + address + " RTSP/1.0", fmt.Sprint("CSeq: ", v.cseq)}
-	if v.Session != "" {
-		lines = append(lines, "Session: "+v.Session)
-	}
-	if body != "" {
-		lines = append(lines, fmt.Sprint("Content-Length: ", len(body)))
-	}
-	reply := v.Raw(strings.Join(append(lines, headers...), "\r\n") + "\r\n\r\n" + body)
-	if id, _, _ := strings.Cut(reply.Get("Session"), ";"); id != "" {
-		v.Session = id
-	}
+	reply := v.Raw(v.Compose(method, address, body, headers...))
+	v.Adopt(reply)
 	return reply
 }
 

@@ -8,7 +8,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/study/progress"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/study/chart"
 	"github.com/tsproxy/tsproxy/internal/study/report"
 )
@@ -105,7 +105,7 @@ type caller struct {
 }
 
 func (c *caller) open(ctx context.Context, receiver *player.Receiver) (err error) {
-	if c.player, err = player.Open(ctx, c.address, receiver); err != nil || c.kind != "play" {
+	if c.player, err = player.Open(ctx, c.address, player.Options{Receiver: receiver}); err != nil || c.kind != "play" {
 		return err
 	}
 	for track := range c.player.Tracks {

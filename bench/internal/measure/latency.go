@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/study/progress"
 )
 

@@ -7,9 +7,8 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
-	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/origin"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 )
 
@@ -46,7 +45,7 @@ func TestLatencyWaitsForAKeyFrame(t *testing.T) {
 		Emit: func(n int) []rtsptest.Emission {
 			p := rtsptest.Numbered(n)
 			p.Marker, p.Payload = true, []byte{0x41, 0x9a, 0}
-			if player.Now().Sub(cache.Instant(played.Load())) >= wait {
+			if player.Now().Sub(player.Instant(played.Load())) >= wait {
 				p.Payload = []byte{0x65, 0x88, 0}
 			}
 			return rtsptest.Emit(0, p)
@@ -71,7 +70,7 @@ func TestTheLongestWaitsForAKeyFrameAreKept(t *testing.T) {
 				break
 			}
 			data, _ := (&rtp.Packet{Header: rtp.Header{Version: 2}, Payload: p.Payload}).Marshal()
-			w.take(0, player.Packet{Data: data, Arrival: cache.InstantOf(p.Time)})
+			w.take(0, player.Packet{Data: data, Arrival: player.InstantOf(p.Time)})
 		}
 		if !w.access.Time().Equal(keyFrame) {
 			t.Errorf("joining %v before a key frame, found one %v after it", wait, w.access.Time().Sub(keyFrame))

@@ -10,8 +10,8 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
 	"github.com/tsproxy/tsproxy/bench/internal/usage"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/study/progress"
 	"github.com/tsproxy/tsproxy/internal/study/report"
 )

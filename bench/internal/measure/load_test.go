@@ -3,6 +3,7 @@ package measure
 import (
 	"context"
 	"errors"
+	"flag"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -10,11 +11,14 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "16") // the tests mostly wait for media
+	goleak.VerifyTestMain(m)
+}
 
 func targetOf(t *testing.T, url string) Target {
 	t.Helper()
@@ -31,6 +35,7 @@ func overBoth(t *testing.T, steps int64, emit func(n int) []int, check func(*tes
 	t.Parallel()
 	for _, tcp := range []bool{false, true} {
 		t.Run(Target{TCP: tcp}.Transport(), func(t *testing.T) {
+			t.Parallel()
 			var taken atomic.Int64
 			source := (&rtsptest.Source{Emit: func(n int) (emissions []rtsptest.Emission) {
 				taken.Add(1)

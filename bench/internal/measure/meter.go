@@ -7,8 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
-	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/player"
 )
 
 // A tally is what all meters saw of the packets that arrived within a window.
@@ -25,14 +24,14 @@ type counts struct {
 	jitter               time.Duration // the sum of the changes in transit time
 }
 
-func (t *tally) open(at cache.Instant) {
+func (t *tally) open(at player.Instant) {
 	t.from.Store(int64(at))
 	t.to.Store(math.MaxInt64)
 }
 
-func (t *tally) close(at cache.Instant) { t.to.Store(int64(at)) }
+func (t *tally) close(at player.Instant) { t.to.Store(int64(at)) }
 
-func (t *tally) covers(at cache.Instant) bool {
+func (t *tally) covers(at player.Instant) bool {
 	return int64(at) < t.to.Load() && int64(at) >= t.from.Load()
 }
 
@@ -43,14 +42,14 @@ type meter struct {
 
 	mu sync.Mutex
 	counts
-	since  cache.Instant // the last PLAY; what came before it is only counted
-	latest cache.Instant // arrival
+	since  player.Instant // the last PLAY; what came before it is only counted
+	latest player.Instant // arrival
 	run    run
 }
 
 // A run is the packets of one source since one PLAY.
 type run struct {
-	began cache.Instant // when its first packet arrived
+	began player.Instant // when its first packet arrived
 	ssrc  uint32
 
 	highest uint16 // sequence number
@@ -63,7 +62,7 @@ type run struct {
 }
 
 // restart is called before each PLAY, after which numbers and times may jump.
-func (m *meter) restart(now cache.Instant) {
+func (m *meter) restart(now player.Instant) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.since, m.latest, m.run = now, now, run{}
@@ -120,7 +119,7 @@ func (r *run) sequence(number uint16, counted bool) int64 {
 	return int64(ahead - 1)
 }
 
-func (r *run) time(timestamp uint32, arrival cache.Instant, clockRate int64) {
+func (r *run) time(timestamp uint32, arrival player.Instant, clockRate int64) {
 	r.ticks += int64(int32(timestamp - r.timestamp))
 	r.timestamp = timestamp
 	r.transit = arrival.Sub(r.began) - time.Duration(float64(r.ticks)*float64(time.Second)/float64(clockRate))
@@ -129,7 +128,7 @@ func (r *run) time(timestamp uint32, arrival cache.Instant, clockRate int64) {
 
 // finish adds the meter's counts to the tally, and returns the time of its last
 // packet or PLAY.
-func (m *meter) finish() cache.Instant {
+func (m *meter) finish() player.Instant {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	t := m.tally

@@ -5,12 +5,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
-	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 )
 
-const epoch = cache.Instant(time.Hour)
+const epoch = player.Instant(time.Hour)
 
 // numbered is packet n of a stream whose numbers wrap at 50, late by so much.
 func numbered(n int, late time.Duration) player.Packet {
@@ -18,7 +17,7 @@ func numbered(n int, late time.Duration) player.Packet {
 	return player.Packet{Data: data[:player.HeaderSize], Size: len(data), Arrival: epoch.Add(time.Duration(n)*rtsptest.Step + late)}
 }
 
-func openMeter(from cache.Instant) *meter {
+func openMeter(from player.Instant) *meter {
 	m := &meter{tally: &tally{}, clockRate: 90_000}
 	m.tally.open(from)
 	return m

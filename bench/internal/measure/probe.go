@@ -10,15 +10,14 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
-	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/media"
+	"github.com/tsproxy/tsproxy/internal/player"
 )
 
 // probe sets a session up, pauses so as not to fall in step with the server's
 // packets, and plays.
 func probe(ctx context.Context, address player.Address, receiver *player.Receiver, pause time.Duration, forAccess bool) (sample, error) {
-	p, err := player.Open(ctx, address, receiver)
+	p, err := player.Open(ctx, address, player.Options{Receiver: receiver})
 	if err != nil {
 		return sample{}, err
 	}
@@ -64,7 +63,7 @@ type watch struct {
 
 	mu            sync.Mutex
 	finder        *media.Finder // nil once settled
-	first, access cache.Instant
+	first, access player.Instant
 }
 
 func newWatch(tracks []player.Track) *watch {

@@ -7,8 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
-	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/player"
 )
 
 const (
@@ -29,7 +28,7 @@ type viewer struct {
 }
 
 func (v *viewer) tune(ctx context.Context, address player.Address) (err error) {
-	if v.player, err = player.Open(ctx, address, v.receiver); err != nil {
+	if v.player, err = player.Open(ctx, address, player.Options{Receiver: v.receiver}); err != nil {
 		return err
 	}
 	defer func() {
@@ -57,7 +56,7 @@ func (v *viewer) restart() {
 }
 
 // leave ends the session, and returns when it last showed life.
-func (v *viewer) leave() (latest cache.Instant) {
+func (v *viewer) leave() (latest player.Instant) {
 	if v.player == nil {
 		return player.Now()
 	}
@@ -77,7 +76,7 @@ func (v *viewer) watch(ctx context.Context) {
 	for err == nil {
 		err = v.act(ctx)
 	}
-	failed, end := ctx.Err() == nil, cache.Instant(v.tally.to.Load())
+	failed, end := ctx.Err() == nil, player.Instant(v.tally.to.Load())
 	if latest := v.leave(); failed {
 		v.fail(err)
 	} else if end.Sub(latest) > silence {
@@ -109,7 +108,8 @@ func (v *viewer) act(ctx context.Context) error {
 		if err := v.rest(ctx, seekPause); err != nil {
 			return err
 		}
-		return v.player.PlayFrom(ctx, time.Now().Add(-rand.N(v.target.Shift+1)))
+		_, err := v.player.PlayFrom(ctx, time.Now().Add(-rand.N(v.target.Shift+1)))
+		return err
 	case zap:
 		v.note(func(e *Events) { e.Zaps++ })
 		v.leave()

@@ -3,15 +3,13 @@ package replay
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"time"
 
 	"github.com/tsproxy/tsproxy/bench/internal/measure"
-	"github.com/tsproxy/tsproxy/bench/internal/player"
-	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/origin"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/internal/study/sim"
 )
@@ -87,7 +85,7 @@ type viewer struct {
 	first, last                             origin.Stamp // last is the highest
 	packets, bytes, lost, repeated, foreign int64
 	stalls                                  int64
-	heard                                   cache.Instant
+	heard                                   player.Instant
 	late, longestWait                       time.Duration
 }
 
@@ -96,7 +94,7 @@ func (v *viewer) watch(ctx context.Context, s *site, r sim.Request) error {
 	if err != nil {
 		return err
 	}
-	p, err := player.Open(ctx, address, nil)
+	p, err := player.Open(ctx, address, player.Options{})
 	if err != nil {
 		return err
 	}
@@ -107,22 +105,13 @@ func (v *viewer) watch(ctx context.Context, s *site, r sim.Request) error {
 	if r.Position == r.Time {
 		_, err = p.Play(ctx)
 	} else {
-		err = p.PlayFrom(ctx, s.zero.Add(r.Position))
+		_, err = p.PlayFrom(ctx, s.zero.Add(r.Position))
 	}
 	v.late = time.Since(s.zero.Add(r.Time))
-	for leave := time.After(r.Duration); err == nil; {
-		select {
-		case <-leave:
-			return nil
-		case <-time.After(p.Timeout / 3):
-			err = p.Options(ctx)
-		case <-p.Gone():
-			err = errors.New("the node closed the connection")
-		case <-ctx.Done():
-			err = ctx.Err()
-		}
+	if err != nil {
+		return err
 	}
-	return err
+	return p.Stay(ctx, r.Duration)
 }
 
 func (v *viewer) arrive(p player.Packet) {

@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tsproxy/tsproxy/bench/internal/player"
 	"github.com/tsproxy/tsproxy/bench/internal/yardstick"
 	"github.com/tsproxy/tsproxy/internal/origin"
+	"github.com/tsproxy/tsproxy/internal/player"
 )
 
 // A Server is a process that serves channels over RTSP.
@@ -123,7 +123,7 @@ func (r *Rig) MediaMTX(ctx context.Context, program string, source *Server, chan
 
 func (s *Server) describes(ctx context.Context) bool {
 	for _, address := range s.Channels {
-		p, err := player.Open(ctx, address, nil)
+		p, err := player.Open(ctx, address, player.Options{})
 		if err != nil {
 			return false
 		}

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/bench/internal/measure"
-	"github.com/tsproxy/tsproxy/bench/internal/player"
 	"github.com/tsproxy/tsproxy/bench/internal/rig"
 	"github.com/tsproxy/tsproxy/internal/origin"
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/proxy"
 )
 

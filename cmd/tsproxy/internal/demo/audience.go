@@ -45,23 +45,35 @@ func (d *Demo) simulate(viewers int, log *slog.Logger) {
 
 // visit tunes in, live or behind, and pauses or seeks now and then.
 func visit(ctx context.Context, url, agent string, live bool) error {
-	p, err := player.Open(ctx, url, player.Options{Agent: agent})
+	address, err := player.ParseAddress(url)
+	if err != nil {
+		return err
+	}
+	p, err := player.Open(ctx, address, player.Options{Agent: agent})
 	if err != nil {
 		return err
 	}
 	defer p.Close()
+	if err := p.Setup(ctx, 0, func(player.Packet) {}); err != nil {
+		return err
+	}
 	var from time.Time
 	if !live {
 		from = somePast()
 	}
 	for range movesPerVisit {
-		if _, err := p.Play(from); err != nil {
+		if from.IsZero() {
+			_, err = p.Play(ctx)
+		} else {
+			_, err = p.PlayFrom(ctx, from)
+		}
+		if err != nil {
 			return err
 		}
-		if err := p.Watch(10*time.Second + rand.N(25*time.Second)); err != nil {
+		if err := p.Stay(ctx, 10*time.Second+rand.N(25*time.Second)); err != nil {
 			return err
 		}
-		if err := p.Pause(); err != nil {
+		if err := p.Pause(ctx); err != nil {
 			return err
 		}
 		if from = somePast(); live || rand.N(2) == 0 {

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -32,7 +33,8 @@ const (
 
 // An audience is the soak's viewers, and what they have seen.
 type audience struct {
-	site *site
+	site     *site
+	receiver *player.Receiver
 	// aired has the checksum of each payload, by channel and packet number.
 	aired map[string]map[int64]uint32
 
@@ -45,6 +47,11 @@ type audience struct {
 
 func newAudience(t *testing.T, s *site, length time.Duration) *audience {
 	a := &audience{site: s, aired: map[string]map[int64]uint32{}, faults: map[string][]string{}}
+	var err error
+	if a.receiver, err = player.NewReceiver(2048, 50*time.Millisecond); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(a.receiver.Close)
 	from, to := time.Now().Add(-soakReach-time.Minute), time.Now().Add(length+2*time.Minute)
 	for _, c := range s.channels {
 		packets, err := c.Packets(from)
@@ -78,15 +85,17 @@ func (a *audience) watch(ctx context.Context, i int) {
 		if n.killed.Load() {
 			continue
 		}
-		err := v.run(ctx, "rtsp://"+n.address+"/"+channel, player.Options{
-			Agent: "soak", UDP: i%2 == 0, From: net.IPv4(127, 0, byte(1+i/250), byte(1+i%250)), OnPacket: v.check,
-		})
+		options := player.Options{Agent: "soak", From: net.IPv4(127, 0, byte(1+i/250), byte(1+i%250))}
+		if i%2 == 0 {
+			options.Receiver = a.receiver
+		}
+		err := v.run(ctx, "rtsp://"+n.address+"/"+channel, options)
 		var refusal *player.Refusal
 		switch {
 		case err == nil || ctx.Err() != nil:
 		case n.killed.Load():
 			a.cutOff.Add(1)
-		case errors.As(err, &refusal) && strings.HasPrefix(refusal.Status, "50") && a.site.troubledLately():
+		case errors.As(err, &refusal) && refusal.Reply.Status/10 == 50 && a.site.troubledLately():
 			a.turnedAway.Add(1)
 		default:
 			a.fault("failed sessions", v.who+": "+err.Error())
@@ -103,25 +112,32 @@ type visit struct {
 	stamp    origin.Stamp // of the last packet; zero before the first
 	heard    time.Time    // when that came, or when PLAY was answered
 	landings map[uint16]time.Time
+
+	// arrived waits to be checked, as a seek's first packet may come before its reply is read.
+	arriving sync.Mutex
+	arrived  [][]byte
 }
 
 func (v *visit) run(ctx context.Context, url string, options player.Options) error {
-	p, err := player.Open(ctx, url, options)
+	address, err := player.ParseAddress(url)
+	if err != nil {
+		return err
+	}
+	p, err := player.Open(ctx, address, options)
 	if err != nil {
 		return err
 	}
 	defer p.Close()
+	if err := p.Setup(ctx, 0, v.arrive); err != nil {
+		return err
+	}
 	v.zaps.Add(1)
 	v.landings = map[uint16]time.Time{}
 	for from := (time.Time{}); ; {
-		first, err := p.Play(from)
-		if err != nil {
+		if err := v.play(ctx, p, from); err != nil {
 			return err
 		}
-		if v.heard = time.Now(); !from.IsZero() {
-			v.landings[first] = from
-		}
-		if err := v.watchAWhile(p); err != nil {
+		if err := v.watchAWhile(ctx, p); err != nil {
 			return err
 		}
 		switch from = (time.Time{}); rand.N(3) {
@@ -131,7 +147,7 @@ func (v *visit) run(ctx context.Context, url string, options player.Options) err
 			from = time.Now().Add(-5*time.Second - rand.N(soakReach)).Truncate(time.Second)
 			v.seeks.Add(1)
 		default:
-			if err := p.Pause(); err != nil {
+			if err := p.Pause(ctx); err != nil {
 				return err
 			}
 			v.pauses.Add(1)
@@ -140,11 +156,43 @@ func (v *visit) run(ctx context.Context, url string, options player.Options) err
 	}
 }
 
+func (v *visit) arrive(p player.Packet) {
+	v.arriving.Lock()
+	defer v.arriving.Unlock()
+	v.arrived = append(v.arrived, bytes.Clone(p.Data))
+}
+
+// play seeks, or carries on if from is zero.
+func (v *visit) play(ctx context.Context, p *player.Player, from time.Time) error {
+	if from.IsZero() {
+		_, err := p.Play(ctx)
+		return err
+	}
+	reply, err := p.PlayFrom(ctx, from)
+	if err != nil {
+		return err
+	}
+	first, ok := reply.FirstSequence()
+	if !ok {
+		return errors.New("PLAY was answered without a sequence number")
+	}
+	v.landings[first] = from
+	return nil
+}
+
 // watchAWhile does not end in silence, so that every stall is seen to its end.
-func (v *visit) watchAWhile(p *player.Player) error {
+func (v *visit) watchAWhile(ctx context.Context, p *player.Player) error {
+	v.heard = time.Now()
 	for end := time.Now().Add(2*time.Second + rand.N(20*time.Second)); time.Now().Before(end) || time.Since(v.heard) > time.Second; {
-		if err := p.Watch(time.Second); err != nil {
+		if err := p.Stay(ctx, 250*time.Millisecond); err != nil {
 			return err
+		}
+		v.arriving.Lock()
+		arrived := v.arrived
+		v.arrived = nil
+		v.arriving.Unlock()
+		for _, data := range arrived {
+			v.check(data)
 		}
 		if time.Since(v.heard) > longestStall {
 			return fmt.Errorf("no packet for %v after the one of %s", longestStall, v.stamp.Time.Format(time.TimeOnly))

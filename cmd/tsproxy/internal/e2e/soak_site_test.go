@@ -174,10 +174,7 @@ func pester(ctx context.Context, s *site, i int) {
 		address := s.nodes[i].Load().address
 		url := "rtsp://" + address + "/one"
 		if kind := turn % (len(badRequests) + 1); kind == len(badRequests) {
-			if p, err := player.Open(ctx, url, player.Options{Agent: "deaf"}); err == nil {
-				_, _ = p.Play(time.Time{})
-				pause(ctx, 10*time.Second)
-				p.Close()
+			if playDeaf(ctx, url) == nil {
 				s.pests.Add(1)
 			}
 		} else if conn, err := net.DialTimeout("tcp", address, time.Second); err == nil {
@@ -188,6 +185,27 @@ func pester(ctx context.Context, s *site, i int) {
 			s.pests.Add(1)
 		}
 	}
+}
+
+// playDeaf stops reading at the first packet.
+func playDeaf(ctx context.Context, url string) error {
+	address, err := player.ParseAddress(url)
+	if err != nil {
+		return err
+	}
+	p, err := player.Open(ctx, address, player.Options{Agent: "deaf"})
+	if err != nil {
+		return err
+	}
+	defer p.Close()
+	deaf, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	if err := p.Setup(ctx, 0, func(player.Packet) { <-deaf.Done() }); err != nil {
+		return err
+	}
+	_, _ = p.Play(deaf)
+	<-deaf.Done()
+	return nil
 }
 
 // pause sleeps, and reports whether the soak goes on.

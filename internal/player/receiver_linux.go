@@ -13,7 +13,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
@@ -177,7 +176,7 @@ func (s *sweeper) drain(p *port) {
 		}
 		for i := range n {
 			size, buffer := int(s.headers[i].size), s.buffers[i]
-			p.deliver(Packet{Data: buffer[:min(size, len(buffer))], Size: size, Arrival: cache.Instant(s.stamps[i].at.Nano())})
+			p.deliver(Packet{Data: buffer[:min(size, len(buffer))], Size: size, Arrival: Instant(s.stamps[i].at.Nano())})
 		}
 		if n < batchSize {
 			return

@@ -1,10 +1,10 @@
-package player
+package player_test
 
 import (
 	"strings"
 	"testing"
-	"time"
 
+	"github.com/tsproxy/tsproxy/internal/player"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 )
 
@@ -16,12 +16,12 @@ func TestOpenFollowsARedirectAndSignsIn(t *testing.T) {
 		return ""
 	}}).Start(t)
 	moved := (&rtsptest.Source{Intercept: func(rtsptest.Message) string { return "302 Found\r\nLocation: " + guarded.URL() }}).Start(t)
-	open := func(credentials string) (*Player, error) {
-		address, err := ParseAddress(strings.Replace(moved.URL(), "//", "//"+credentials+"@", 1))
+	open := func(credentials string) (*player.Player, error) {
+		address, err := player.ParseAddress(strings.Replace(moved.URL(), "//", "//"+credentials+"@", 1))
 		if err != nil {
 			t.Fatal(err)
 		}
-		return Open(t.Context(), address, nil)
+		return player.Open(t.Context(), address, player.Options{})
 	}
 
 	p, err := open("ann:secret")
@@ -34,16 +34,5 @@ func TestOpenFollowsARedirectAndSignsIn(t *testing.T) {
 	}
 	if _, err := open("ann:wrong"); err == nil || !strings.Contains(err.Error(), "401") {
 		t.Errorf("with a wrong password: %v", err)
-	}
-}
-
-func TestAnAddressKeepsItsSecrets(t *testing.T) {
-	address, err := ParseAddress("rtsp://ann:secret@tv.example/one?token=secret")
-	if err != nil {
-		t.Fatal(err)
-	}
-	shifted := address.Shifted(1500 * time.Millisecond)
-	if shifted.String() != "rtsp://tv.example/one" || shifted.url.RawQuery != "token=secret&shift=1.500s" || shifted.hostPort() != "tv.example:554" {
-		t.Errorf("%v has the query %q and dials %s", shifted, shifted.url.RawQuery, shifted.hostPort())
 	}
 }
