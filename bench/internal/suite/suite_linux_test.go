@@ -5,6 +5,7 @@ import (
 	"io"
 	"os/exec"
 	"path/filepath"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -15,14 +16,24 @@ func TestRowsRunEndToEndAndLeaveNoProcess(t *testing.T) {
 	if out, err := exec.Command("go", "build", "-o", tsproxy, "../../../cmd/tsproxy").CombinedOutput(); err != nil {
 		t.Fatalf("building tsproxy: %v\n%s", err, out)
 	}
-	s := Suite{TSProxy: tsproxy, Only: []string{"feeds", "udp"}, Viewers: 3, Duration: time.Second, Rounds: 1, Window: ShortestWindow, Log: io.Discard}
-	r, err := s.Run(t.Context())
-	if err != nil || r.Err() != nil {
-		t.Fatalf("got %+v, %v", r, err)
+	// The rows mostly wait for windows to fill, so each has a suite of its own.
+	rows := []string{"feeds", "udp"}
+	results, errs := make([]*Result, len(rows)), make([]error, len(rows))
+	var running sync.WaitGroup
+	for i := range rows {
+		s := Suite{TSProxy: tsproxy, Only: rows[i : i+1], Viewers: 3, Duration: time.Second / 2, Rounds: 1, Window: ShortestWindow, Log: io.Discard}
+		running.Go(func() { results[i], errs[i] = s.Run(t.Context()) })
 	}
-	figures := map[string]Figure{}
-	for _, f := range r.Figures {
-		figures[f.Name] = f
+	running.Wait()
+	figures, targets := map[string]Figure{}, []Figure{}
+	for i, r := range results {
+		if errs[i] != nil || r.Err() != nil {
+			t.Fatalf("got %+v, %v", r, errs[i])
+		}
+		for _, f := range r.Figures {
+			figures[f.Name] = f
+		}
+		targets = append(targets, r.targets()...)
 	}
 	for _, yardstick := range []string{"floor", "relay"} {
 		ours, theirs := figures["CPU per packet, tsproxy"].Value, figures["CPU per packet, "+yardstick].Value
@@ -35,8 +46,8 @@ func TestRowsRunEndToEndAndLeaveNoProcess(t *testing.T) {
 			t.Errorf("feeds over %s gave %+v", transport, f)
 		}
 	}
-	if len(r.targets()) != 1 {
-		t.Errorf("without MediaMTX, the targets are %+v", r.targets())
+	if len(targets) != 1 {
+		t.Errorf("without MediaMTX, the targets are %+v", targets)
 	}
 	if pid, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil); !errors.Is(err, syscall.ECHILD) {
 		t.Errorf("a child process is left: %d, %v", pid, err)

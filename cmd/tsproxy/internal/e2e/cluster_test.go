@@ -81,8 +81,10 @@ func holder(t testing.TB, nodes []*node) (index int) {
 }
 
 func TestSixNodesDrawOneStream(t *testing.T) {
+	t.Parallel()
 	for _, policy := range []string{"cfe", "cfs", "gap"} {
 		t.Run(policy, func(t *testing.T) {
+			t.Parallel()
 			o := startOrigin(t)
 			nodes := startCluster(t, o, 6, policy, "relay")
 			for round, query := range []string{startAt(ago(10 * time.Minute)), ""} {
@@ -149,6 +151,7 @@ func failOvers(each func(name string, signal syscall.Signal, query string)) {
 }
 
 func TestViewersOutliveThreeHolders(t *testing.T) {
+	t.Parallel()
 	failOvers(func(name string, signal syscall.Signal, query string) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -18,6 +18,9 @@ import (
 	"github.com/tsproxy/tsproxy/proxy"
 )
 
+// Players decode, so fewer of them fit on the cores.
+func init() { parallel = "4" }
+
 // gstTrouble matches a warning or error from any element but the source, which
 // reports its own interrupted PAUSE when gst-launch shuts down.
 var gstTrouble = regexp.MustCompile(`(?m)^(ERROR|WARNING): from element .*GstPipeline:pipeline0/(\w+)|(WARN|ERROR) +(libav|videodecoder|audiodecoder) .*`)

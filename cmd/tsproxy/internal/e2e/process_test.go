@@ -24,11 +24,14 @@ import (
 
 var binary string
 
+// parallel is how many tests run at once. They mostly wait for media.
+var parallel = "16"
+
 // binaryVariable names a binary that is built already.
 const binaryVariable = "TSPROXY_BINARY"
 
 func TestMain(m *testing.M) {
-	_ = flag.Set("test.parallel", "4")
+	_ = flag.Set("test.parallel", parallel)
 	if binary = os.Getenv(binaryVariable); binary != "" {
 		m.Run()
 		return
