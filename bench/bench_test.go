@@ -48,6 +48,7 @@ func TestBadCallsNameTheirCauseAndNoPassword(t *testing.T) {
 		"replay --scale 0.0001":              "raise the scale",
 		"replay --memory 5MB":                "--memory: 5MB shrinks to",
 		"replay --media-bitrate 10k":         "the origin cannot send",
+		"replay --gop 2s":                    "--gop:",
 		"replay --linger 1s":                 "--linger:",
 		"replay --request-period 1m,2m":      "--request-period:",
 		"replay --requests 0":                "--requests:",

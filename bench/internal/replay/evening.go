@@ -82,6 +82,8 @@ func (r Replay) check() error {
 			r.bitrate(), units.Bitrate(origin.MinBitrate), units.Bitrate(origin.MaxBitrate))
 	case len(s.RequestPeriod) > 1:
 		return scenario.Errorf("request_period", "a replay plays one evening; give one period")
+	case time.Duration(s.GOP) != origin.GOP:
+		return scenario.Errorf("gop", "the origin's is always %s; leave it out", origin.GOP)
 	case time.Duration(s.Linger) != core.Linger:
 		return scenario.Errorf("linger", "a real node's is always %s; leave it out", core.Linger)
 	}
