@@ -139,7 +139,7 @@ func TestPayloadDependsOnlyOnTime(t *testing.T) {
 		if !bytes.Equal(used.appendPayload(nil, start), newReader(b).appendPayload(nil, start)) {
 			t.Fatal("the payload depends on what was read before")
 		}
-		if g := used.group(start); start > n || at-b.timeOf(start) > tick(ticksPerSecond) || !g[2].RandomAccess() {
+		if g := used.group(start); start > n || b.timeOf(n)-b.timeOf(start) > tick(ticksPerSecond) || !g[2].RandomAccess() {
 			t.Fatalf("%d is not the random-access point before %d", start, n)
 		}
 	})

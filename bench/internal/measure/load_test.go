@@ -30,16 +30,15 @@ func targetOf(t *testing.T, url string) Target {
 }
 
 // overBoth watches a source over each transport, for so many of its steps.
-// At step n the source sends the packets that emit names.
+// At step n of the session, from 0, the source sends the packets that emit names.
 func overBoth(t *testing.T, steps int64, emit func(n int) []int, check func(*testing.T, Trial)) {
 	t.Parallel()
 	for _, tcp := range []bool{false, true} {
 		t.Run(Target{TCP: tcp}.Transport(), func(t *testing.T) {
 			t.Parallel()
 			var taken atomic.Int64
-			source := (&rtsptest.Source{Emit: func(n int) (emissions []rtsptest.Emission) {
-				taken.Add(1)
-				for _, number := range emit(n) {
+			source := (&rtsptest.Source{Emit: func(int) (emissions []rtsptest.Emission) {
+				for _, number := range emit(int(taken.Add(1) - 1)) {
 					emissions = append(emissions, rtsptest.Emit(0, rtsptest.Numbered(number))...)
 				}
 				return emissions
