@@ -56,7 +56,7 @@ func (d *directed) Setup(track int, t server.Transport) (ssrc uint32, port int) 
 func (d *directed) Seek(ctx context.Context, r *server.Request) (server.Cue, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.scale = r.Scale
+	d.scale, d.aim = r.Scale, aimOf(r.From, 0)
 	if r.From.Anchor == server.Here {
 		if d.remote != nil && d.call(call{Seek: &seekCall{Resume: true, Scale: r.Scale}}, resumeWait+core.PeerPatience) == nil {
 			return d.cue(time.Time{}), nil
@@ -209,6 +209,9 @@ func (d *directed) Play(until time.Time) {
 	d.running, d.end = true, until
 	switch {
 	case d.remote != nil && d.call(call{Play: &playCall{until}}, core.PeerPatience) == nil:
+		d.channel.lock()
+		d.beginStretch(instantOf(d.last.At), instantOf(until), d.scale == 1)
+		d.channel.unlock()
 	case d.orphan:
 		d.relay()
 	default:

@@ -43,6 +43,7 @@ type Node struct {
 	steward  *core.Steward
 	channels directory
 	counts   counters
+	demand   demand
 	draining atomic.Bool
 
 	ctx              context.Context

@@ -38,6 +38,7 @@ type viewer struct {
 	cursor   *cache.Cursor // nil until the first PLAY
 	tricked  *cache.Cursor // the one that trick reads
 
+	aim        aim
 	continues  bool // its next seek is to the very packet at which another node stopped
 	seeksByPTS bool
 	pts        ptsOrigin
@@ -79,6 +80,7 @@ func (v *viewer) Seek(ctx context.Context, r *server.Request) (cue server.Cue, e
 	v.cueing.Store(true)
 	defer v.cueing.Store(false)
 	v.place(cursor)
+	v.aim = aimOf(r.From, asked)
 
 	await(ctx, resumeWait, func() bool { return !cursor.Position().Starved })
 	if tracks := len(v.tracks); tracks > 1 {
@@ -168,7 +170,7 @@ func (v *viewer) atSpeed(scale float64) streamer.Cursor {
 }
 
 func (v *viewer) Play(until time.Time) {
-	end := instantOf(until)
+	from, end := v.cursor.Position().At, instantOf(until)
 	if player := v.trick.Load(); player != nil {
 		player.StopAt(end)
 		end = 0 // which may lie behind it
@@ -179,6 +181,7 @@ func (v *viewer) Play(until time.Time) {
 	v.channel.node.counts.countFirstPacket(time.Since(v.asked))
 	now := v.channel.lock()
 	defer v.channel.unlock()
+	v.beginStretch(from, instantOf(until), !v.State().Winding)
 	if !v.core.Play(now, end) {
 		v.out.Pause()
 	}
@@ -187,6 +190,7 @@ func (v *viewer) Play(until time.Time) {
 func (v *viewer) Pause() {
 	v.out.Pause()
 	v.core.Pause(v.channel.lock())
+	v.endStretch()
 	v.channel.unlock()
 }
 
@@ -209,5 +213,6 @@ func (v *viewer) Close() {
 	v.out.Close()
 	v.channel.node.gate.closeSession(v.address.Addr())
 	v.core.Close(v.channel.lock())
+	v.endStretch()
 	v.channel.unlock()
 }

@@ -5,6 +5,7 @@ package admin
 
 import (
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/http/pprof"
@@ -28,6 +29,7 @@ type Node interface {
 	Status() proxy.Status
 	ClusterStatus() proxy.ClusterStatus
 	Timelines(span time.Duration, channels ...string) []proxy.Timeline
+	WriteRequests(io.Writer) error
 }
 
 // A Server answers HTTP for one node.
@@ -76,6 +78,7 @@ func routes(options Options, node Node) http.Handler {
 	private.Handle("GET /api/v1/status", asJSON(node.Status))
 	private.Handle("GET /api/v1/cluster", asJSON(node.ClusterStatus))
 	private.Handle("GET /api/v1/timelines", timelines(node))
+	private.Handle("GET /api/v1/requests.csv", requests(node))
 	private.Handle("GET /api/v1/version", asJSON(version.Current))
 	private.HandleFunc("GET /api/", noSuchRoute)
 	private.Handle("GET /playlist.m3u", playlist(node))

@@ -35,7 +35,7 @@ func asJSON[T any](get func() T) http.HandlerFunc {
 }
 
 func noSuchRoute(w http.ResponseWriter, _ *http.Request) {
-	fail(w, http.StatusNotFound, "there is no such route; /api/v1/ has status, timelines, cluster and version")
+	fail(w, http.StatusNotFound, "there is no such route; /api/v1/ has status, timelines, cluster, requests.csv and version")
 }
 
 func timelines(node Node) http.HandlerFunc {
@@ -47,6 +47,13 @@ func timelines(node Node) http.HandlerFunc {
 			return
 		}
 		reply(w, http.StatusOK, Timelines{node.Timelines(time.Duration(span), query["channel"]...)})
+	}
+}
+
+func requests(node Node) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+		_ = node.WriteRequests(w) // the client has gone
 	}
 }
 
