@@ -30,6 +30,7 @@ with the fewest ports that fits in --spectrum, and check it on simulated peak ho
 	flags.Var(&s.Confidence, "confidence", "share of peak hours in which a node must serve everyone")
 	flags.IntVar(&s.Trials, "trials", s.Trials, "peak hours to simulate; 0 for none")
 	flags.Uint64Var(&s.Seed, "seed", s.Seed, "seed for the simulation")
+	planCostUnitFlag(flags, &s.CostUnit)
 
 	p := &planner[broadcast.Scenario, *broadcast.Result]{scenario: &s, plan: broadcast.Plan}
 	return p.attach(cmd)

@@ -36,6 +36,7 @@ scenario can list sites that differ. The default costs are in thousands of dolla
 	flags.IntVar(&s.Titles, "titles", s.Titles, "titles in the library")
 	flags.IntVar(&s.NewTitles, "new-titles", s.NewTitles, "titles added each week")
 	planEquipModelFlags(flags, &s.Model)
+	planCostUnitFlag(flags, &s.CostUnit)
 
 	p := &planner[equip.Scenario, *equip.Result]{scenario: &s, plan: equip.Plan}
 	return p.attach(cmd)

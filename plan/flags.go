@@ -10,6 +10,7 @@ import (
 
 	"github.com/tsproxy/tsproxy/internal/units"
 	"github.com/tsproxy/tsproxy/plan/internal/ilp"
+	"github.com/tsproxy/tsproxy/plan/internal/lineup"
 )
 
 // planChoice is a flag that takes one of a few names.
@@ -99,4 +100,21 @@ func planSolverFlags(flags *pflag.FlagSet, s *ilp.Settings) {
 	flags.Var(planChoose(&s.Solver), "solver", "built-in, or cbc to solve the integer programme with CBC")
 	flags.Var(&s.TimeLimit, "time-limit", "how long CBC may search")
 	flags.StringVar(&s.ExportLP, "export-lp", "", "write the integer programme to this `file`, in LP format")
+}
+
+// usualOrigin stands in a printed configuration until the user names their own.
+const usualOrigin = "rtsp://origin.example"
+
+// planLineUpFlags adds the flags of a planner that takes a line-up.
+func planLineUpFlags(flags *pflag.FlagSet, s *lineup.Settings) {
+	flags.IntVar(&s.Channels, "channels", 0, "number of channels")
+	flags.StringVar(&s.Playlist, "playlist", "", "take the channels from this M3U `file`")
+	flags.StringVar(&s.Config, "config", "", "take the channels from this configuration `file` of a node")
+	flags.Var(&s.Bitrate, "bitrate", "bitrate of a channel, such as 2.5M")
+	flags.StringSliceVar(&s.Bitrates, "bitrates", nil, "other `bitrates`, by part of a name (HD=8M,4K=25M) or by count (40x8M,160x2.5M)")
+	flags.Var(&s.Keep, "keep", "time to hold behind live on every channel, such as 30m")
+}
+
+func planCostUnitFlag(flags *pflag.FlagSet, unit *string) {
+	flags.StringVar(unit, "cost-unit", *unit, "`name` of the unit that all prices are in, for the answer")
 }

@@ -42,6 +42,7 @@ that are switched to a node on request (vVoD). The rest get a stream per viewer 
 	planServiceFlags(flags, &s.Services)
 	planMetroPriceFlags(flags, &s.Prices)
 	planSolverFlags(flags, &s.Settings)
+	planCostUnitFlag(flags, &s.CostUnit)
 
 	p := &planner[metro.Scenario, *metro.Result]{scenario: &s, paths: []*string{&s.ExportLP}, plan: metro.Plan}
 	return p.attach(cmd)

@@ -1,8 +1,11 @@
 package plan
 
 import (
+	"context"
+
 	"github.com/spf13/cobra"
 
+	"github.com/tsproxy/tsproxy/plan/internal/lineup"
 	"github.com/tsproxy/tsproxy/plan/internal/place"
 )
 
@@ -11,13 +14,14 @@ list of links) or one of these, shown with their defaults:
   ring:nodes=8   tree:depth=2,fanout=4   waxman:nodes=500,links=2
   hub-spoke:hubs=6,spokes=20,routers=20,degree=3,multihomed=0`
 
-func planPlaceCommand() *cobra.Command {
-	s := place.Scenario{Redirect: place.Intercept, Seed: 1, Faults: place.Faults{Overestimated: 0.14, CapacityError: 0.5, SharedLinks: 0.1}}
+func planPlaceCommand(read lineup.Reader) *cobra.Command {
+	s := place.Scenario{Redirect: place.Intercept, Seed: 1, Building: place.Building{Domain: "example", OriginURL: usualOrigin},
+		Faults: place.Faults{Overestimated: 0.14, CapacityError: 0.5, SharedLinks: 0.1}}
 	cmd := &cobra.Command{
 		Use:   "place",
 		Short: "The fewest proxies with which no link is overloaded",
-		Long: `Find the fewest proxies that bring one live stream to every client. How few depends on
-how clients come to a proxy (--redirect):
+		Long: `Find the fewest proxies that bring one live stream, or a line-up, to every client.
+How few depends on how clients come to a proxy (--redirect):
   intercept  a proxy takes the requests that pass it on their way to the origin
   router     all clients of a router can be sent to any one proxy
   client     each client can be sent to any proxy
@@ -33,7 +37,11 @@ how clients come to a proxy (--redirect):
 	flags.StringVar(&s.Origin, "origin", "", "`label` of the node where the stream starts")
 	flags.IntVar(&s.Clients, "clients", 0, "clients on each node for which no file gives a number")
 	flags.StringVar(&s.ClientsFile, "clients-file", "", "CSV `file` of node,clients")
-	flags.Var(&s.Bitrate, "bitrate", "bitrate of the stream, such as 2.5M")
+	planLineUpFlags(flags, &s.Settings)
+	flags.Var(&s.ProxyLimit, "proxy-limit", "the most that one proxy may send, such as 10G")
+	flags.StringVar(&s.WriteConfigs, "write-configs", "", "write each proxy's configuration into this `folder`")
+	flags.StringVar(&s.Domain, "domain", s.Domain, "in those, the `domain` of the proxies' host names")
+	flags.StringVar(&s.OriginURL, "origin-url", s.OriginURL, "in those, the origin's `URL`, unless a file gives the sources")
 	flags.Var(&s.Redirect, "redirect", "intercept, router, client or flow")
 	flags.Var(&s.Headroom, "headroom", "share of each link to keep free, such as 20%")
 	flags.BoolVar(&s.Routes, "routes", false, "list the path of every stream")
@@ -46,6 +54,7 @@ how clients come to a proxy (--redirect):
 	flags.Var(&s.SharedLinks, "shared-links", "in a trial, the chance that a link shares a wire within its spoke")
 	flags.Uint64Var(&s.Seed, "seed", s.Seed, "seed for generated networks, heuristics and trials")
 
-	p := &planner[place.Scenario, *place.Result]{scenario: &s, paths: []*string{&s.Topology, &s.ClientsFile}, plan: place.Plan}
+	p := &planner[place.Scenario, *place.Result]{scenario: &s, paths: []*string{&s.Topology, &s.ClientsFile, &s.Playlist, &s.Config, &s.WriteConfigs}}
+	p.plan = func(ctx context.Context, s place.Scenario) (*place.Result, error) { return place.Plan(ctx, s, read) }
 	return p.attach(cmd)
 }

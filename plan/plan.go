@@ -19,15 +19,18 @@ import (
 	"github.com/tsproxy/tsproxy/internal/study/progress"
 	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/internal/study/scenario"
+	"github.com/tsproxy/tsproxy/plan/internal/lineup"
 	"github.com/tsproxy/tsproxy/plan/internal/topology"
+	"github.com/tsproxy/tsproxy/proxy"
 )
 
-// Commands returns the commands plan and simulate.
-func Commands() []*cobra.Command {
-	return []*cobra.Command{planCommand(), simulateCommand()}
+// Commands returns the commands plan and simulate. They call read for the channels of
+// a node's configuration file or, if that is empty, of a playlist.
+func Commands(read func(config, playlist string) (channels []proxy.Channel, warnings []string, err error)) []*cobra.Command {
+	return []*cobra.Command{planCommand(read), simulateCommand()}
 }
 
-func planCommand() *cobra.Command {
+func planCommand(read lineup.Reader) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan",
 		Short: "Work out memory, sites and equipment before anything is bought",
@@ -40,7 +43,7 @@ func planCommand() *cobra.Command {
 			return cmd.Help()
 		},
 	}
-	cmd.AddCommand(planSizeCommand(), planPlaceCommand(), planCoverCommand(), planReplicateCommand(),
+	cmd.AddCommand(planSizeCommand(), planPlaceCommand(read), planCoverCommand(), planReplicateCommand(),
 		planEquipCommand(), planMetroCommand(), planBroadcastCommand(), planServersCommand())
 	return cmd
 }
@@ -73,7 +76,7 @@ func (p *planner[S, R]) attach(cmd *cobra.Command) *cobra.Command {
 	flags.BoolVar(&p.json, "json", false, "print the result as JSON")
 	// The flag package hides a zero default only if it prints as "0".
 	flags.VisitAll(func(f *pflag.Flag) {
-		if f.DefValue == "0B" || f.DefValue == "0bit/s" {
+		if f.DefValue == "0B" || f.DefValue == "0s" || f.DefValue == "0bit/s" {
 			f.DefValue = ""
 		}
 	})

@@ -17,7 +17,7 @@ import (
 // rootCommand stands in for that of tsproxy.
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{Use: "tsproxy", SilenceUsage: true, SilenceErrors: true}
-	root.AddCommand(Commands()...)
+	root.AddCommand(Commands(nil)...)
 	return root
 }
 
@@ -71,7 +71,7 @@ func TestPlanExamples(t *testing.T) {
 		t.Fatal("no examples")
 	}
 	for _, path := range paths {
-		found, _, _ := planCommand().Find(strings.Split(strings.TrimSuffix(filepath.Base(path), ".yaml"), "-"))
+		found, _, _ := planCommand(nil).Find(strings.Split(strings.TrimSuffix(filepath.Base(path), ".yaml"), "-"))
 		command := strings.TrimPrefix(found.CommandPath(), "plan")
 		picture := filepath.Join(t.TempDir(), "chart.svg")
 		out, err := runPlan(t, command, "--scenario", path, "--chart", picture)

@@ -16,6 +16,7 @@ func planReplicateCommand() *cobra.Command {
 request's distance from its nearest replica: the links' cost if they have one, and else hops.
 
 Methods:
+  auto                exact, or greedy where exact cannot answer
   exact, exhaustive   the optimum; exact uses the formula for rings where it holds
   rules               the design rules for rings
   greedy              for large networks, and for tight --slots
@@ -82,6 +83,7 @@ it only where that lowers the forecast cost, and counts a viewer only after a de
 	flags.Var(&s.RemovalDelay, "removal-delay", "how long closest-proxy keeps an idle copy")
 	flags.IntVar(&s.Trials, "trials", s.Trials, "audiences to average over")
 	flags.Uint64Var(&s.Seed, "seed", s.Seed, "seed for generated networks and audiences")
+	planCostUnitFlag(flags, &s.CostUnit)
 
 	p := &planner[vcdn.Scenario, *vcdn.Result]{scenario: &s, paths: []*string{&s.Topology}, plan: vcdn.Plan}
 	return p.attach(cmd)

@@ -29,7 +29,7 @@ Roles:
 	flags.Var(planChoose(&s.Estimate), "estimate", "low or high: which end of the profiles' ranges to take")
 	flags.IntVar(&s.Servers, "servers", 0, "balance over this many servers")
 	flags.Var(&s.Capacity, "capacity", "find the fewest servers that each send at most this")
-	flags.Var(planChoose(&s.Method), "method", "exact or sort-and-fit")
+	flags.Var(planChoose(&s.Method), "method", "exact, sort-and-fit, or auto: exact unless that would take too long")
 	planSolverFlags(flags, &s.Settings)
 
 	p := &planner[servers.Scenario, *servers.Result]{scenario: &s, paths: []*string{&s.ExportLP}, plan: servers.Plan}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/config"
 	"github.com/tsproxy/tsproxy/plan"
 )
 
@@ -37,7 +38,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
 	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), originCommand(), benchCommand())
-	root.AddCommand(plan.Commands()...)
+	root.AddCommand(plan.Commands(config.ReadChannels)...)
 	root.AddCommand(operatorCommands()...)
 	return root
 }

@@ -14,6 +14,9 @@ func Within(key string, value, low, high float64) error {
 	return Errorf(key, "%g is out of range; give a number from %g to %g", value, low, high)
 }
 
+// PriceUnits names the unit of prices that are only relative to each other.
+const PriceUnits = "price units"
+
 // Price checks that a setting is a cost.
 func Price(key string, value float64) error { return Within(key, value, 0, 1e12) }
 

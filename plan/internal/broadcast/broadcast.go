@@ -26,6 +26,7 @@ type Scenario struct {
 	Bitrate      units.Bitrate  `yaml:"bitrate"`
 	RFBitrate    units.Bitrate  `yaml:"rf_bitrate"`
 	Spectrum     int            `yaml:"spectrum"`
+	CostUnit     string         `yaml:"cost_unit"`
 	RFCost       float64        `yaml:"rf_cost"`
 	Confidence   scenario.Share `yaml:"confidence"`
 	Trials       int            `yaml:"trials"`
@@ -36,7 +37,7 @@ type Scenario struct {
 func Defaults() Scenario {
 	return Scenario{
 		Nodes: 50, HomesPerNode: 1000, TakeUp: 0.25, PeakShare: 0.4, Channels: 200, Zipf: 1.7,
-		Bitrate: 3_800_000, RFBitrate: 38_000_000, Spectrum: 10, RFCost: 1, Confidence: 0.99, Trials: 10_000, Seed: 1,
+		Bitrate: 3_800_000, RFBitrate: 38_000_000, Spectrum: 10, RFCost: 1, CostUnit: scenario.PriceUnits, Confidence: 0.99, Trials: 10_000, Seed: 1,
 	}
 }
 
@@ -69,6 +70,7 @@ func Plan(ctx context.Context, s Scenario) (*Result, error) {
 		least := slices.MinFunc(r.Splits, func(a, b Split) int { return a.Spectrum - b.Spectrum })
 		return nil, scenario.Errorf("spectrum", "no split fits in %d RF channels; allow %d, or lower the bitrate or the homes per node", s.Spectrum, least.Spectrum)
 	}
+	r.CostUnit = s.CostUnit
 	r.Split = slices.MinFunc(fitting, func(a, b Split) int { return cmp.Compare(a.Cost, b.Cost) })
 	var err error
 	if s.Trials > 0 {

@@ -10,6 +10,7 @@ import (
 // Result is the cheapest split that fits in the spectrum.
 type Result struct {
 	Split
+	CostUnit     string      `json:"cost_unit"`
 	Viewers      int         `json:"viewers_per_node"`
 	StreamsPerRF int         `json:"streams_per_rf_channel"`
 	MonteCarlo   *MonteCarlo `json:"monte_carlo,omitempty"`
@@ -36,6 +37,7 @@ func (r *Result) Report() report.Report {
 	streams.Add("Normal approximation", report.Float(r.SwitchedMean, 2), report.Float(r.SwitchedDeviation, 2), report.Int(r.SwitchedStreams))
 	notes := []string{fmt.Sprintf("A node has %s at the peak, and an RF channel carries %s.",
 		report.Count(r.Viewers, "viewer", "viewers"), report.Count(r.StreamsPerRF, "stream", "streams"))}
+	notes = append(notes, fmt.Sprintf("Costs are in %s, of which an RF port at the head end takes %s.", r.CostUnit, report.Number(r.scenario.RFCost)))
 	if m := r.MonteCarlo; m != nil {
 		streams.Add("Monte Carlo", report.Float(m.SwitchedMean, 2), report.Float(m.SwitchedDeviation, 2), report.Int(m.SwitchedStreams))
 		notes = append(notes, fmt.Sprintf("The design served every viewer in %s%% of %s.", report.Number(100*m.Served), report.Count(m.Trials, "simulated peak hour", "simulated peak hours")))
@@ -44,9 +46,9 @@ func (r *Result) Report() report.Report {
 		}
 	}
 	return report.Report{
-		Answer: fmt.Sprintf("Broadcast the top %s of %s and switch the other %s, for a cost of %s and %s at each node.",
+		Answer: fmt.Sprintf("Broadcast the top %s of %s and switch the other %s, for a cost of %s %s and %s at each node.",
 			report.Int(r.BroadcastChannels), report.Count(r.scenario.Channels, "channel", "channels"), report.Int(r.scenario.Channels-r.BroadcastChannels),
-			report.Number(r.Cost), report.Count(r.Spectrum, "RF channel", "RF channels")),
+			report.Number(r.Cost), r.CostUnit, report.Count(r.Spectrum, "RF channel", "RF channels")),
 		Tables: []report.Table{minima, streams},
 		Notes:  notes,
 	}
@@ -65,7 +67,7 @@ func (r *Result) Chart() chart.Chart {
 		}
 	}
 	return chart.Lines{
-		Title: "Cost of the head end's RF ports", XLabel: "Channels broadcast", YLabel: "Cost",
+		Title: "Cost of the head end's RF ports", XLabel: "Channels broadcast", YLabel: "Cost (" + r.CostUnit + ")",
 		Series: []chart.Series{all, fitting, {Name: "chosen", Points: []chart.Point{point(r.Split)}}},
 	}
 }

@@ -104,8 +104,8 @@ func (r *Result) Report() report.Report {
 	parts := fmt.Sprintf("Measured in %s, a host is on average %s from its proxy, and proxies %s from each other, which counts for %s.",
 		r.Metric, report.Float(r.AccessCost, 2), report.Float(r.InterProxyCost, 2), report.Percent(1-r.Lambda))
 	return report.Report{
-		Answer: fmt.Sprintf("Place %s, at %s, for a cost of %s over %s.", report.Count(len(r.Sites), "proxy", "proxies"),
-			report.List(r.Sites), report.Float(r.Cost, 4), report.Count(r.Nodes, "network", "networks")),
+		Answer: fmt.Sprintf("Place %s, at %s, for a cost of %s %s over %s.", report.Count(len(r.Sites), "proxy", "proxies"),
+			report.List(r.Sites), report.Float(r.Cost, 4), r.Metric, report.Count(r.Nodes, "network", "networks")),
 		Tables: []report.Table{regions, methods, trials},
 		Notes:  slices.Concat([]string{parts}, r.Notes),
 	}

@@ -13,6 +13,7 @@ import (
 // Result is the design.
 type Result struct {
 	Costs
+	CostUnit      string       `json:"cost_unit"`
 	Method        Method       `json:"method"`
 	Servers       int          `json:"servers"` // at the sites
 	OriginServers int          `json:"origin_servers"`
@@ -66,6 +67,7 @@ func Plan(ctx context.Context, s Scenario) (*Result, error) {
 		}
 	}
 	r := p.describe(servers)
+	r.CostUnit = s.CostUnit
 	r.Costs = Costs{Cost: p.cost(servers), NoReplicaCost: p.cost(none), FirstStepCost: p.cost(relaxed.roundedUp()), LowerBound: relaxed.bound}
 	if r.NoReplicaBill = p.bill(none); r.NoReplicaCost > 0 {
 		r.Saving = 1 - r.Cost/r.NoReplicaCost
@@ -115,10 +117,10 @@ func (r *Result) Report() report.Report {
 	costs.Add("First step, rounded up", report.Float(r.FirstStepCost, 1))
 	costs.Add("This one, by "+string(r.Method), report.Float(r.Cost, 1))
 	costs.Add("Lower bound", report.Float(r.LowerBound, 1))
-	answer := fmt.Sprintf("Put %s at %s of %s and %s at the origin, for a cost of %s: %s less than with no replicas.", report.Count(r.Servers, "server", "servers"),
-		report.Int(equipped), report.Count(len(r.Sites), "site", "sites"), report.Int(r.OriginServers), report.Float(r.Cost, 1), report.Percent(r.Saving))
+	answer := fmt.Sprintf("Put %s at %s of %s and %s at the origin, for a cost of %s %s: %s less than with no replicas.", report.Count(r.Servers, "server", "servers"),
+		report.Int(equipped), report.Count(len(r.Sites), "site", "sites"), report.Int(r.OriginServers), report.Float(r.Cost, 1), r.CostUnit, report.Percent(r.Saving))
 	if equipped == 0 {
-		answer = fmt.Sprintf("No replica pays for itself: put %s at the origin, for a cost of %s.", report.Count(r.OriginServers, "server", "servers"), report.Float(r.Cost, 1))
+		answer = fmt.Sprintf("No replica pays for itself: put %s at the origin, for a cost of %s %s.", report.Count(r.OriginServers, "server", "servers"), report.Float(r.Cost, 1), r.CostUnit)
 	}
 	return report.Report{Answer: answer, Tables: []report.Table{sites, costs}, Notes: r.Notes}
 }
@@ -127,7 +129,7 @@ func (r *Result) Report() report.Report {
 func (r *Result) Chart() chart.Chart {
 	without, with := r.NoReplicaBill, r.Bill
 	return chart.Bars{
-		Title: "Cost of " + report.Count(len(r.Sites), "site", "sites"), YLabel: "Cost", Categories: []string{"no replicas", "this design"}, Stacked: true,
+		Title: "Cost of " + report.Count(len(r.Sites), "site", "sites"), YLabel: "Cost (" + r.CostUnit + ")", Categories: []string{"no replicas", "this design"}, Stacked: true,
 		Series: []chart.BarSeries{
 			{Name: "transport", Values: []float64{without.Transport, with.Transport}},
 			{Name: "origin's servers", Values: []float64{without.Origin, with.Origin}},

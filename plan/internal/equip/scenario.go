@@ -28,12 +28,13 @@ func (m *Method) UnmarshalText(text []byte) error {
 	return scenario.Choose(m, string(text), TwoStep, Exact)
 }
 
-// Scenario is the question. Costs are in any one currency.
+// Scenario is the question. Costs are in CostUnit.
 type Scenario struct {
 	Sites     []Listed `yaml:"sites"`
 	SiteCount int      `yaml:"site_count"` // of sites that are all alike, if none are listed
 	Site      `yaml:",inline"`
 
+	CostUnit              string        `yaml:"cost_unit"`
 	OriginStartupCost     float64       `yaml:"origin_startup_cost"`
 	OriginServerCost      float64       `yaml:"origin_server_cost"`
 	OriginServerStreaming units.Bitrate `yaml:"origin_server_streaming"`
@@ -85,9 +86,9 @@ type Model struct {
 // that it describes, and an origin from the middle of its ranges.
 func Defaults() Scenario {
 	return Scenario{
-		SiteCount:         25,
-		Site:              Site{Demand: 10e9, OriginKm: 25, ClientKm: 2.5, StartupCost: 19, ServerCost: 2, ServerStreaming: 3e9, ServerStorage: 2e12},
-		OriginStartupCost: 21.5, OriginServerCost: 27, OriginServerStreaming: 3e9, OriginServerStorage: 5.5e12,
+		SiteCount: 25,
+		Site:      Site{Demand: 10e9, OriginKm: 25, ClientKm: 2.5, StartupCost: 19, ServerCost: 2, ServerStreaming: 3e9, ServerStorage: 2e12},
+		CostUnit:  "thousand dollars", OriginStartupCost: 21.5, OriginServerCost: 27, OriginServerStreaming: 3e9, OriginServerStorage: 5.5e12,
 		Titles: 5000, NewTitles: 50,
 		Model: Model{
 			TitleSize: 2.7e9, FibreBitrate: 10e9, InterfaceCost: 10, FibreKmCost: 0.006,

@@ -91,6 +91,7 @@ func (r *StudyResult) Report() report.Report {
 			report.Float(t.Cost, 0), report.Float(t.LowerBound, 0), report.Percent(t.Saving))
 	}
 	return report.Report{
+		Notes: []string{"Costs are in thousands of dollars."},
 		Answer: fmt.Sprintf("Over %s, replicas save %s on average, at a cost %s above the lower bound.",
 			report.Count(len(r.Trials), "random network", "random networks"), report.Percent(r.MeanSaving), report.Percent(r.MeanAboveBound)),
 		Tables: []report.Table{table},
@@ -104,5 +105,5 @@ func (r *StudyResult) Chart() chart.Chart {
 		without.Points = append(without.Points, chart.Point{X: float64(i + 1), Y: t.NoReplicaCost})
 		with.Points = append(with.Points, chart.Point{X: float64(i + 1), Y: t.Cost})
 	}
-	return chart.Lines{Title: "Cost of random networks", XLabel: "Network", YLabel: "Cost", Series: []chart.Series{without, with}}
+	return chart.Lines{Title: "Cost of random networks", XLabel: "Network", YLabel: "Cost (thousand dollars)", Series: []chart.Series{without, with}}
 }

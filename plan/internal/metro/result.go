@@ -14,6 +14,7 @@ import (
 // Result is the design. Cost is MetroCost plus AccessCost.
 type Result struct {
 	Cost          float64       `json:"cost"`
+	CostUnit      string        `json:"cost_unit"`
 	MetroCost     float64       `json:"metro_cost"`
 	AccessCost    float64       `json:"access_cost"`
 	MetroBill     Bill          `json:"metro_bill"`
@@ -57,7 +58,7 @@ type Lightpath struct {
 func (r *ring) describe(paths []lightpath) *Result {
 	result := &Result{
 		MetroBill: r.bill(paths), NodeSlots: r.nodeSlots(r.HomesPerNode, r.mix), Sizing: r.Sizing, NodeSizing: r.NodeSizing,
-		Method: "heuristic", Mix: r.mix, Lightpaths: []Lightpath{}, ring: r, paths: paths,
+		CostUnit: r.CostUnit, Method: "heuristic", Mix: r.mix, Lightpaths: []Lightpath{}, ring: r, paths: paths,
 	}
 	sites := r.equip(paths)
 	for v, homes := range r.Homes {
@@ -117,8 +118,8 @@ func (r *Result) Report() report.Report {
 	for i, name := range names {
 		bill.Add(name, report.Number(costs[i]))
 	}
-	answer := fmt.Sprintf("Install %s, at %s, with %s: %s for the metro network and %s in all.", report.Count(r.Servers, "server", "servers"),
-		report.List(servers), report.Count(r.ServerPorts, "port", "ports"), report.Number(r.MetroCost), report.Number(r.Cost))
+	answer := fmt.Sprintf("Install %s, at %s, with %s: %s %s for the metro network and %s in all.", report.Count(r.Servers, "server", "servers"),
+		report.List(servers), report.Count(r.ServerPorts, "port", "ports"), report.Number(r.MetroCost), r.CostUnit, report.Number(r.Cost))
 	if r.Servers == 0 {
 		answer = "The recorders hold every title, so there is nothing to install."
 	}
@@ -133,6 +134,7 @@ func (r *Result) items() (names []string, costs []float64) {
 func (r *Result) notes() []string {
 	notes := []string{fmt.Sprintf("Head ends are sized by %s, and nodes by %s: %s each.",
 		r.Sizing.Phrase(), r.NodeSizing.Phrase(), report.Count(r.NodeSlots, "slot", "slots"))}
+	notes = append(notes, fmt.Sprintf("Costs are in %s, of which a server takes %s and a switch port %s.", r.CostUnit, report.Number(r.ring.Prices.Server), report.Number(r.ring.SwitchPort)))
 	if m := r.Mix; m.IVoD < r.ring.Titles {
 		notes = append(notes, fmt.Sprintf("Titles, by popularity: %d on recorders, %d on nVoD, %d on vVoD and %d on iVoD.",
 			m.PVR, m.NVoD, m.VVoD, m.IVoD))
@@ -150,7 +152,7 @@ func (r *Result) notes() []string {
 // Chart draws the ring, with its servers, its switches and the links in use.
 func (r *Result) Chart() chart.Chart {
 	picture := chart.Network{
-		Title:     fmt.Sprintf("%d server ports and %d switch ports, for a cost of %s", r.ServerPorts, r.SwitchPorts, report.Number(r.Cost)),
+		Title:     fmt.Sprintf("%d server ports and %d switch ports, for %s %s", r.ServerPorts, r.SwitchPorts, report.Number(r.Cost), r.CostUnit),
 		NodeKinds: []string{"switch", "server"}, LinkKinds: []string{"lit fibre"},
 	}
 	for v, h := range r.HeadEnds {

@@ -58,6 +58,7 @@ type Services struct {
 
 // Prices are for one of each piece of equipment.
 type Prices struct {
+	CostUnit      string  `yaml:"cost_unit"`
 	Server        float64 `yaml:"server_cost"`
 	ServerPort    float64 `yaml:"server_port_cost"`
 	SwitchPort    float64 `yaml:"switch_port_cost"`
@@ -76,7 +77,7 @@ func Defaults() Scenario {
 		Blocking: 0.01, Sizing: erlang.Normal, NodeSizing: erlang.B, Grooming: groom.Hybrid,
 		StreamsPerSignal: 300, StreamsPerRF: 10, SignalsPerWavelength: 2, WavelengthsPerFibre: 8, ReachKm: 80,
 		Services: Services{Titles: 200, Zipf: 0.7, TitleLength: 90 * minute, PVRShare: 1, NVoDStagger: 15 * minute, VVoDStagger: 5 * minute},
-		Prices:   Prices{Server: 25, ServerPort: 25, SwitchPort: 1, FibreMux: 4, WavelengthMux: 2, Adapter: 1, Regenerator: 2, RF: 0.5},
+		Prices:   Prices{CostUnit: scenario.PriceUnits, Server: 25, ServerPort: 25, SwitchPort: 1, FibreMux: 4, WavelengthMux: 2, Adapter: 1, Regenerator: 2, RF: 0.5},
 		Settings: ilp.Defaults(),
 	}
 }

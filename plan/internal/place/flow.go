@@ -148,9 +148,9 @@ func (f *flowSearch) remove(v int) bool {
 // refeed finds a cache a feed, over spare capacity if there is any, and else by
 // sending a client's stream another way.
 func (f *flowSearch) refeed(v int) bool {
-	from := f.search(v, func(a arc) bool { return f.room[a] > max(0, f.flow[a]) }, f.isLive)
+	from := f.search(v, func(a arc) bool { return f.room[a]-f.Feed >= max(0, f.flow[a]) }, f.isLive)
 	if from == none {
-		from = f.search(v, func(a arc) bool { return f.room[a] > 0 }, f.isLive)
+		from = f.search(v, func(a arc) bool { return f.room[a] >= f.Feed }, f.isLive)
 	}
 	if from == none {
 		return false
@@ -159,7 +159,7 @@ func (f *flowSearch) refeed(v int) bool {
 	f.connect(from, v, path)
 	for _, a := range path {
 		if f.flow[a] > f.room[a] {
-			f.push(a, -1)
+			f.push(a, f.room[a]-f.flow[a])
 		}
 	}
 	return !slices.ContainsFunc(path, func(a arc) bool { return !f.serve(f.net.Head(a)) })
@@ -181,14 +181,14 @@ func (f *flowSearch) connect(server, v int, path []arc) {
 		f.fed[server] = append(f.fed[server], v)
 	}
 	for _, a := range path {
-		f.add(&f.room[a], -1)
+		f.add(&f.room[a], -f.Feed)
 	}
 }
 
 func (f *flowSearch) disconnect(v int) {
 	f.set(&f.feeder[v], none)
 	for _, a := range f.paths[f.feed[v]] {
-		f.add(&f.room[a], 1)
+		f.add(&f.room[a], f.Feed)
 	}
 }
 
@@ -196,7 +196,7 @@ func (f *flowSearch) disconnect(v int) {
 func (f *flowSearch) placement() *placement {
 	pl := &placement{caches: f.currentCaches()}
 	for _, v := range pl.caches {
-		pl.add(route{server: f.feeder[v], node: v, streams: 1, feed: true}, f.paths[f.feed[v]])
+		pl.add(route{server: f.feeder[v], node: v, streams: f.Feed, feed: true}, f.paths[f.feed[v]])
 	}
 	left := slices.Clone(f.flow)
 	for v, clients := range f.Clients {

@@ -102,7 +102,7 @@ func (p *problem) close(v int, passed, served options, needed int) options {
 		all := passed[extra+needed]
 		if below := extra + needed - 1; below >= 0 && len(served[below]) > 0 {
 			o := served[below][0]
-			all = slices.Insert(all, 0, option{1, o.cost, &cacheSet{v, o.caches, nil}})
+			all = slices.Insert(all, 0, option{p.Feed, o.cost, &cacheSet{v, o.caches, nil}})
 		}
 		for i := range all {
 			all[i].cost += all[i].load

@@ -82,7 +82,7 @@ func (s *solver) run(ctx context.Context, m method) (*placement, error) {
 	case byGreedy:
 		return s.intercepted(s.greedy(), s.Clients), nil
 	case method(Intercept):
-		return s.intercepted(s.leastBandwidth(), s.Clients), nil
+		return s.intercepted(s.spread(s.leastBandwidth()), s.Clients), nil
 	}
 	simpler, err := s.solve(ctx, s.before(m))
 	if err != nil {
@@ -92,8 +92,8 @@ func (s *solver) run(ctx context.Context, m method) (*placement, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Redirection costs bandwidth and upkeep, so it has to save a cache.
-	return fewest(simpler, pl), nil
+	// Redirection costs bandwidth and upkeep, so it has to save a proxy.
+	return s.fewest(simpler, pl), nil
 }
 
 // before returns the method whose placement m sets out to beat.

@@ -11,6 +11,8 @@ import (
 
 	"github.com/tsproxy/tsproxy/internal/study/plantest"
 	"github.com/tsproxy/tsproxy/internal/study/scenario"
+	"github.com/tsproxy/tsproxy/internal/study/sim"
+	"github.com/tsproxy/tsproxy/plan/internal/lineup"
 )
 
 func newSolver(p *problem) *solver { return &solver{problem: p, found: map[method]*placement{}} }
@@ -92,11 +94,11 @@ func TestEveryMethodKeepsItsRules(t *testing.T) {
 }
 
 func scenarioOn(t *testing.T, links string) Scenario {
-	return Scenario{Topology: plantest.File(t, "net.csv", "source,target,capacity,clients\n"+links), Origin: "o", Bitrate: 1e6, Redirect: Intercept}
+	return Scenario{Topology: plantest.File(t, "net.csv", "source,target,capacity,clients\n"+links), Origin: "o", Settings: lineup.Settings{Bitrate: 1e6}, Redirect: Intercept}
 }
 
 func TestVerifyCatchesFaults(t *testing.T) {
-	p, _, err := scenarioOn(t, "o,a,2M,3\na,b,2M,3").load()
+	p, _, err := scenarioOn(t, "o,a,2M,3\na,b,2M,3").load(lineup.LineUp{Channels: []sim.Channel{{Bitrate: 1e6}}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -126,7 +128,7 @@ func TestFeedsTakeCapacity(t *testing.T) {
 	// A cache on c could send x the two streams that it lacks, but for its own feed.
 	s := scenarioOn(t, "o,x,2M,4\nx,c,2M,9")
 	s.Redirect, s.LowerBound = Flow, true
-	if r := plantest.Must(Plan(t.Context(), s)); len(r.Caches) != 2 || r.LowerBound.Caches != 1 {
+	if r := plantest.Must(Plan(t.Context(), s, nil)); len(r.Caches) != 2 || r.LowerBound.Caches != 1 {
 		t.Errorf("got %v and a bound of %d", r.Caches, r.LowerBound.Caches)
 	}
 }
@@ -135,7 +137,7 @@ func TestHeadroom(t *testing.T) {
 	s := scenarioOn(t, "o,a,10M,8")
 	for headroom, want := range map[scenario.Share]int{0.2: 0, 0.21: 1} {
 		s.Headroom = headroom
-		if got := plantest.Must(Plan(t.Context(), s)).Caches; len(got) != want {
+		if got := plantest.Must(Plan(t.Context(), s, nil)).Caches; len(got) != want {
 			t.Errorf("headroom %g: got %v", headroom, got)
 		}
 	}
@@ -154,7 +156,7 @@ func TestTrials(t *testing.T) {
 	} {
 		s := scenarioOn(t, c.links)
 		s.Faults = c.faults
-		if got := plantest.Must(Plan(t.Context(), s)).Robustness.MeanUnserved; math.Abs(got-c.want) > 0.01 {
+		if got := plantest.Must(Plan(t.Context(), s, nil)).Robustness.MeanUnserved; math.Abs(got-c.want) > 0.01 {
 			t.Errorf("%q under %+v: %g unserved, want %g", c.links, c.faults, got, c.want)
 		}
 	}
@@ -167,26 +169,26 @@ func TestImpossibleInput(t *testing.T) {
 		"o,a,1G":               "clients: no node",
 		"p,a,1G,1":             `origin: `,
 	} {
-		_, err := Plan(t.Context(), scenarioOn(t, links))
+		_, err := Plan(t.Context(), scenarioOn(t, links), nil)
 		plantest.WantError(t, err, want)
 	}
 }
 
 func TestRepeatableAndCancellable(t *testing.T) {
-	s := Scenario{Topology: "hub-spoke:hubs=2,spokes=3,routers=12", Origin: "h0", Bitrate: 3e5, Redirect: Flow, Routes: true, Seed: 7}
-	if a, b := plantest.Must(Plan(t.Context(), s)), plantest.Must(Plan(t.Context(), s)); !reflect.DeepEqual(a.Routes, b.Routes) {
+	s := Scenario{Topology: "hub-spoke:hubs=2,spokes=3,routers=12", Origin: "h0", Settings: lineup.Settings{Bitrate: 3e5}, Redirect: Flow, Routes: true, Seed: 7}
+	if a, b := plantest.Must(Plan(t.Context(), s, nil)), plantest.Must(Plan(t.Context(), s, nil)); !reflect.DeepEqual(a.Routes, b.Routes) {
 		t.Error("one seed gave two answers")
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := Plan(ctx, s); !errors.Is(err, context.Canceled) {
+	if _, err := Plan(ctx, s, nil); !errors.Is(err, context.Canceled) {
 		t.Errorf("cancelled: %v", err)
 	}
 }
 
 func benchmark(b *testing.B, network string, kind Redirect) {
 	for b.Loop() {
-		r := plantest.Must(Plan(b.Context(), Scenario{Topology: network, Origin: "h0", Bitrate: 3e5, Redirect: kind, Seed: 1}))
+		r := plantest.Must(Plan(b.Context(), Scenario{Topology: network, Origin: "h0", Settings: lineup.Settings{Bitrate: 3e5}, Redirect: kind, Seed: 1}, nil))
 		b.ReportMetric(float64(len(r.Caches)), "proxies")
 	}
 }

@@ -16,7 +16,7 @@ type placement struct {
 type route struct {
 	server, node int
 	streams      int
-	feed         bool // the one stream that the cache on the node takes in
+	feed         bool // the streams that the cache on the node takes in
 	last         int  // its last hop, or none if the server is on the node
 }
 
@@ -85,7 +85,7 @@ func (p *problem) intercepted(caches, clients []int) *placement {
 			pl.hops = append(pl.hops, hop{p.uplink[v], from.last})
 			arriving := route{server: from.server, node: v, last: len(pl.hops) - 1}
 			if cached[v] {
-				arriving.streams, arriving.feed = 1, true
+				arriving.streams, arriving.feed = p.Feed, true
 				pl.routes = append(pl.routes, arriving)
 			} else {
 				reach[v] = arriving
@@ -99,7 +99,7 @@ func (p *problem) intercepted(caches, clients []int) *placement {
 	return pl
 }
 
-// fewest returns the first of the placements with the fewest caches.
-func fewest(placements ...*placement) *placement {
-	return slices.MinFunc(placements, func(a, b *placement) int { return len(a.caches) - len(b.caches) })
+// fewest returns the first of the placements with the fewest proxies.
+func (p *problem) fewest(placements ...*placement) *placement {
+	return slices.MinFunc(placements, func(a, b *placement) int { return p.proxies(a) - p.proxies(b) })
 }

@@ -1,7 +1,8 @@
 // Package place finds the fewest proxies with which a live stream reaches every
 // client and no link is overloaded, after Mao et al., "Efficient and Robust
 // Streaming Provisioning in VPNs". A proxy, which the paper calls a cache,
-// takes in one stream and sends out any number. Loads and capacities are whole
+// takes in one stream of each channel and sends out any number. A site that would
+// pass the limit for one proxy gets several. Loads and capacities are whole
 // numbers of streams, in each direction of a link.
 package place
 
@@ -10,6 +11,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/internal/units"
 	"github.com/tsproxy/tsproxy/plan/internal/topology"
 )
@@ -25,6 +27,8 @@ type Demand struct {
 	Clients  []int // at each node
 	Bitrate  units.Bitrate
 	Headroom float64 // the share of each link to leave free
+	Feed     int     // the streams that a cache takes in; zero means one
+	Limit    int     // the most streams that a proxy sends, which is over Feed; or zero
 }
 
 // problem is a demand on a network in which a proxy on every node would do.
@@ -45,6 +49,7 @@ type problem struct {
 }
 
 func newProblem(net *topology.Network, d Demand) (*problem, error) {
+	d.Feed = max(d.Feed, 1)
 	p := &problem{Demand: d, net: net, incoming: net.Incoming(), paths: topology.NewPaths(net, routingMetric)}
 	for _, l := range net.Links {
 		streams := streamsIn(l.Capacity, 1-d.Headroom, d.Bitrate)
@@ -59,12 +64,19 @@ func newProblem(net *topology.Network, d Demand) (*problem, error) {
 	}
 	demand := p.treeLoads(func(int, int) bool { return false })
 	for _, v := range p.order[1:] {
-		if link := p.uplink[v].Link(); demand[v] > 0 && p.capacity[p.uplink[v]] == 0 {
-			return nil, net.LinkErrorf(link, "has %s to use, too little for one stream of %s; raise its capacity, or lower the bitrate or the headroom",
-				units.Bitrate(float64(net.Links[link].Capacity)*(1-d.Headroom)).Rounded(), d.Bitrate.Rounded())
+		if link := p.uplink[v].Link(); p.capacity[p.uplink[v]] < min(demand[v], d.Feed) {
+			return nil, net.LinkErrorf(link, "has %s to use, too little for %s of %s; raise its capacity, or lower the bitrate or the headroom",
+				units.Bitrate(float64(net.Links[link].Capacity)*(1-d.Headroom)).Rounded(), streams(min(demand[v], d.Feed)), d.Bitrate.Rounded())
 		}
 	}
 	return p, nil
+}
+
+func streams(count int) string {
+	if count == 1 {
+		return "one stream"
+	}
+	return report.Int(count) + " streams"
 }
 
 // routingMetric is the reciprocal of capacity, as in OSPF. Whole numbers add up
@@ -110,7 +122,7 @@ func (p *problem) treeLoads(cached func(v, load int) bool) []int {
 	loads := slices.Clone(p.Clients)
 	for _, v := range slices.Backward(p.order[1:]) {
 		if cached(v, loads[v]) {
-			loads[v] = 1
+			loads[v] = p.Feed
 		}
 		loads[p.parent(v)] += loads[v]
 	}

@@ -95,7 +95,7 @@ func (r *redirector) assess(v int, red []int) candidate {
 // install places the cache and returns the nodes that it did relieve.
 func (r *redirector) install(c candidate) (relieved []int) {
 	r.set(&r.cached[c.node], 1)
-	r.unload(c.node, r.load[r.uplink[c.node]]-1)
+	r.unload(c.node, r.load[r.uplink[c.node]]-r.Feed)
 	for _, v := range c.relieve {
 		moves := len(r.moves)
 		if r.isRed(v) && r.attempt(func() bool { return r.relieve(v, c) }) {

@@ -1,7 +1,9 @@
 package place
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/tsproxy/tsproxy/internal/study/chart"
@@ -10,21 +12,18 @@ import (
 	"github.com/tsproxy/tsproxy/plan/internal/topology"
 )
 
-func (r *Result) proxies() string { return report.Count(len(r.Caches), "proxy", "proxies") }
+func (r *Result) proxies() string { return report.Count(r.Proxies, "proxy", "proxies") }
 
 // Report puts the result in words.
 func (r *Result) Report() report.Report {
 	clients := report.Count(r.Clients, "client", "clients")
-	answer := fmt.Sprintf("With %s, at %s, the stream reaches %s and no link is overloaded.", r.proxies(), report.List(r.Caches), clients)
+	reach := "the stream reaches"
+	if r.problem.Feed > 1 {
+		reach = report.Int(r.problem.Feed) + " channels reach"
+	}
+	answer := fmt.Sprintf("With %s, at %s, %s %s and no link is overloaded.", r.proxies(), report.List(r.Caches), reach, clients)
 	if len(r.Caches) == 0 {
 		answer = fmt.Sprintf("No proxy is needed: the origin reaches %s and no link is overloaded.", clients)
-	}
-	servers := report.Table{Header: []string{"Server", "Fed by", "Clients", "Proxies fed", "Sends"}}
-	for i, s := range r.Servers {
-		if i == 0 {
-			s.FedBy = "(origin)"
-		}
-		servers.Add(s.Node, s.FedBy, report.Int(s.Clients), report.Int(s.Feeds), rate(float64(s.Clients+s.Feeds)*float64(r.problem.Bitrate)))
 	}
 	routes := report.Table{Header: []string{"Route", "Streams", "For"}}
 	for _, rt := range r.Routes {
@@ -34,7 +33,34 @@ func (r *Result) Report() report.Report {
 		}
 		routes.Add(strings.Join(rt.Path, " > "), report.Int(rt.Streams), purpose)
 	}
-	return report.Report{Answer: answer, Tables: []report.Table{servers, routes, r.comparisonTable()}, Notes: append(r.findings(), r.Notes...)}
+	return report.Report{Answer: answer, Tables: []report.Table{r.serverTable(), routes, r.comparisonTable()}, Notes: append(r.findings(), r.Notes...)}
+}
+
+func (r *Result) serverTable() report.Table {
+	clustered := r.Proxies > len(r.Caches)
+	table := report.Table{Header: []string{"Server", "Fed by", "Clients", "Proxies fed", "Sends"}}
+	if clustered {
+		table.Header[3] = "Sites fed"
+		table.Header = append(table.Header, "Proxies")
+	}
+	if r.showsMemory {
+		table.Header = append(table.Header, "Memory of each")
+	}
+	for i, s := range r.Servers {
+		row := []string{s.Node, s.FedBy, report.Int(s.Clients), report.Int(s.Feeds), rate(s.Sends)}
+		if clustered {
+			row = append(row, report.Int(s.Proxies))
+		}
+		if r.showsMemory {
+			row = append(row, s.Memory.Rounded())
+		}
+		if i == 0 {
+			row[1] = "(origin)"
+			clear(row[5:])
+		}
+		table.Add(row...)
+	}
+	return table
 }
 
 func rate(bps float64) string { return units.Bitrate(min(bps, 9e18)).Rounded() }
@@ -45,7 +71,7 @@ func (r *Result) comparisonTable() report.Table {
 		table.Header = append(table.Header, "Unserved, mean", "Unserved, worst")
 	}
 	for _, c := range r.Comparison {
-		row := []string{c.Method, report.Int(len(c.Caches)), rate(c.Bandwidth)}
+		row := []string{c.Method, report.Int(c.Proxies), rate(c.Bandwidth)}
 		if c.Robustness != nil {
 			row = append(row, report.Percent(c.Robustness.MeanUnserved), report.Percent(c.Robustness.WorstUnserved))
 		}
@@ -59,6 +85,13 @@ func (r *Result) findings() []string {
 	if l := r.BusiestLink; l != nil {
 		notes = append(notes, fmt.Sprintf("The busiest link, from %s to %s, runs at %s of %s. All links together carry %s.",
 			l.From, l.To, report.Percent(l.Utilisation), l.Capacity.Rounded(), rate(r.Bandwidth)))
+	}
+	const manyForOne = 10e9
+	busiest := slices.MaxFunc(r.Servers, func(a, b Server) int {
+		return cmp.Compare(a.Sends*float64(min(a.Proxies, 1)), b.Sends*float64(min(b.Proxies, 1)))
+	})
+	if r.problem.Limit == 0 && busiest.Proxies > 0 && busiest.Sends > manyForOne {
+		notes = append(notes, fmt.Sprintf("The proxy at %s would send %s. Give --proxy-limit for a plan that machines can carry.", busiest.Node, rate(busiest.Sends)))
 	}
 	if b := r.LowerBound; b != nil {
 		note := fmt.Sprintf("The lower bound for any kind of redirection is %s.", report.Count(b.Caches, "proxy", "proxies"))
@@ -85,7 +118,7 @@ func (r *Result) Chart() chart.Chart {
 	case len(r.Comparison) > 0:
 		bars.Title, bars.YLabel = "Proxies needed for "+report.Count(r.Nodes, "router", "routers"), "Proxies"
 		for _, c := range r.Comparison {
-			add(c.Method, len(c.Caches))
+			add(c.Method, c.Proxies)
 		}
 		add("lower bound", r.LowerBound.Caches)
 	case r.Nodes > topology.MaxDrawn:

@@ -20,13 +20,15 @@ type Result struct {
 	Routes      []Route    `json:"routes,omitempty"`
 	Notes       []string   `json:"notes,omitempty"`
 
-	problem   *problem
-	placement *placement
+	problem     *problem
+	placement   *placement
+	showsMemory bool
 }
 
 // Outcome is what a method achieves.
 type Outcome struct {
 	Caches     []string    `json:"caches"`
+	Proxies    int         `json:"proxies"`       // at all those sites
 	Bandwidth  float64     `json:"bandwidth_bps"` // summed over all links
 	Robustness *Robustness `json:"robustness,omitempty"`
 }
@@ -39,10 +41,15 @@ type Compared struct {
 
 // Server is the origin or a cache.
 type Server struct {
-	Node    string `json:"node"`
-	FedBy   string `json:"fed_by,omitempty"`
-	Clients int    `json:"clients"`
-	Feeds   int    `json:"feeds"` // the caches that take their stream from it
+	Node    string  `json:"node"`
+	FedBy   string  `json:"fed_by,omitempty"`
+	Clients int     `json:"clients"`
+	Feeds   int     `json:"feeds"` // the caches that take their stream from it
+	Sends   float64 `json:"sends_bps"`
+	// The rest is for a site, and not for the origin.
+	Proxies int         `json:"proxies,omitempty"`
+	Memory  units.Bytes `json:"memory_bytes,omitempty"` // of each
+	Configs []string    `json:"configs,omitempty"`
 }
 
 // LinkLoad is the traffic on a link in one direction.
@@ -65,9 +72,11 @@ func (p *problem) describe(pl *placement, withRoutes bool) *Result {
 	label := func(v int) string { return p.net.Nodes[v].Label }
 	r := &Result{Nodes: len(p.net.Nodes), problem: p, placement: pl}
 	row := map[int]int{}
+	sends := p.sends(pl)
 	for i, v := range slices.Concat([]int{p.Origin}, pl.caches) {
-		row[v], r.Servers = i, append(r.Servers, Server{Node: label(v)})
+		row[v], r.Servers = i, append(r.Servers, Server{Node: label(v), Sends: float64(sends[v]) * float64(p.Bitrate), Proxies: p.proxiesFor(sends[v])})
 	}
+	r.Servers[0].Proxies = 0
 	for _, rt := range pl.routes {
 		if server := &r.Servers[row[rt.server]]; rt.feed {
 			server.Feeds++

@@ -103,7 +103,7 @@ func (p *problem) unserved(pl *placement, room []*int, rng *rand.Rand) float64 {
 	}
 	working := placement{caches: pl.caches}
 	for _, r := range pl.routes {
-		if r.feed && admit(r) == 1 {
+		if r.feed && admit(r) == r.streams {
 			working.routes = append(working.routes, r)
 		}
 	}

@@ -24,7 +24,7 @@ func verify(net *topology.Network, d Demand, pl *placement) error {
 			from, to = start[r.last], net.Head(pl.hops[r.last].arc)
 			through[r.last] += float64(r.streams) * float64(d.Bitrate)
 		}
-		if from != r.server || to != r.node || r.streams < 1 || !live[r.server] {
+		if from != r.server || to != r.node || r.streams < 1 || r.feed && r.streams < d.Feed || !live[r.server] {
 			return fmt.Errorf("a route to %q does not bring the stream there from a working server", net.Nodes[r.node].Label)
 		}
 		if !r.feed {

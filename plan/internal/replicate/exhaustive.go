@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/tsproxy/tsproxy/internal/study/progress"
 )
 
@@ -30,13 +32,7 @@ type subsets struct {
 func (p *problem) exhaustive(ctx context.Context, effort int) (placement, error) {
 	bar := progress.Start(ctx, "Titles", len(p.titles))
 	defer bar.Close()
-	s := &subsets{problem: p, effort: effort, haul: make([][]float64, p.n)}
-	var undecided []int
-	for v := range p.n {
-		if s.haul[v] = make([]float64, p.n); v != p.origin {
-			undecided = append(undecided, v)
-		}
-	}
+	s, undecided := p.newSubsets(effort)
 	var sites [][]int
 	for _, t := range p.titles {
 		s.prepare(t)
@@ -49,6 +45,35 @@ func (p *problem) exhaustive(ctx context.Context, effort int) (placement, error)
 		}
 	}
 	return placement{sites: sites}, nil
+}
+
+func (p *problem) newSubsets(effort int) (s *subsets, undecided []int) {
+	s = &subsets{problem: p, effort: effort, haul: make([][]float64, p.n)}
+	for v := range p.n {
+		if s.haul[v] = make([]float64, p.n); v != p.origin {
+			undecided = append(undecided, v)
+		}
+	}
+	return s, undecided
+}
+
+// lowerBound returns a cost that no placement gets below, or zero if even that would
+// take too long. It is the search's own bound, before any site is chosen.
+func (p *problem) lowerBound(ctx context.Context) (cost float64) {
+	each := exhaustiveEffort / len(p.titles)
+	if each < 4*p.n*p.n {
+		return 0
+	}
+	s, undecided := p.newSubsets(0)
+	for _, t := range p.titles {
+		if s.effort = each; ctx.Err() != nil {
+			return 0
+		}
+		s.prepare(t)
+		bound, _ := s.bound(p.originSites(), s.serve(p.originSites()), undecided)
+		cost += bound + t.bitrate*floats.Sum(t.requests)*p.AccessCost
+	}
+	return cost
 }
 
 // prepare turns to a title. The sites of the one before are the ones to beat.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/internal/study/scenario"
 	"github.com/tsproxy/tsproxy/plan/internal/ilp"
 )
@@ -16,15 +17,47 @@ func Plan(ctx context.Context, s Scenario) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	return p.plan(ctx)
+}
+
+func (p *problem) plan(ctx context.Context) (r *Result, err error) {
+	auto := p.Method == Auto
+	if auto {
+		p.Method = Exact
+	}
 	best, err := p.solve(ctx)
+	switch over, isOver := errors.AsType[*overLimit](err); {
+	case err == nil:
+		r = p.describe(best)
+	case auto && errors.Is(err, errTooLong):
+		r, err = p.fallBack(ctx, "The exact search would take too long")
+	case auto && isOver && over.key == "slots":
+		r, err = p.fallBack(ctx, "The exact method does not heed --slots")
+	}
 	if err != nil {
 		return nil, p.explain(err)
 	}
-	r := p.describe(best)
-	if s.Compare {
+	if p.Compare {
 		err = p.compare(ctx, r)
 	}
 	return r, err
+}
+
+// fallBack answers with the greedy method, and says why and how good that is.
+func (p *problem) fallBack(ctx context.Context, reason string) (*Result, error) {
+	p.Method = Greedy
+	best, err := p.try(ctx, Greedy)
+	if err != nil {
+		return nil, err
+	}
+	r := p.describe(best)
+	note := reason + ", so this is the answer of the heuristic greedy."
+	if bound := min(p.lowerBound(ctx), r.Cost); bound > 0 {
+		r.LowerBound, r.Gap = bound, new(r.Cost/bound-1)
+		note += fmt.Sprintf(" It is at most %s above the optimum: no placement costs less than %s.", report.Percent(*r.Gap), report.Number(bound))
+	}
+	r.Notes = append(r.Notes, note)
+	return r, ctx.Err()
 }
 
 // solve uses CBC if the scenario asks for it, and else its method.
@@ -54,7 +87,7 @@ func (p *problem) try(ctx context.Context, m Method) (Outcome, error) {
 	case m == Exact && p.symmetric():
 		pl = p.onRing(p.exactCount)
 	case o.Optimal:
-		pl, err = p.exhaustive(ctx, exhaustiveEffort)
+		pl, err = p.exhaustive(ctx, p.effort)
 	case m == Rules && !p.symmetric():
 		err = scenario.Errorf("method", "the design rules hold for a --ring whose nodes are all alike, with no origin or maximum distance; use exact or greedy")
 	case m == Rules:

@@ -17,6 +17,7 @@ type problem struct {
 	Scenario
 	*network
 	titles []title
+	effort int // that the exact search may take
 	origin int // holds every title, outside its slots; or nowhere
 }
 
@@ -35,7 +36,7 @@ func (s Scenario) problem() (p *problem, err error) {
 	if err := s.validate(); err != nil {
 		return nil, err
 	}
-	p = &problem{Scenario: s, origin: nowhere}
+	p = &problem{effort: exhaustiveEffort, Scenario: s, origin: nowhere}
 	if p.network, err = s.network(); err != nil {
 		return nil, err
 	}

@@ -256,7 +256,7 @@ func TestLongSearchOffersTheHeuristic(t *testing.T) {
 func TestBadScenarios(t *testing.T) {
 	for want, change := range map[string]func(*Scenario){
 		"slots: 2 at each of 8 nodes cannot hold the 20": func(s *Scenario) { s.Slots = 2 },
-		"slots: the exact method does not heed":          func(s *Scenario) { s.Slots = 3 },
+		"slots: the exact method does not heed":          func(s *Scenario) { s.Method, s.Slots = Exact, 3 },
 		"slots: it is missing":                           func(s *Scenario) { s.Method = Fittest },
 		"titles[0].requests_at.n9: ":                     func(s *Scenario) { s.Titles = []Title{{RequestsAt: map[string]float64{"n9": 1}}} },
 		"method: the design rules hold for":              func(s *Scenario) { s.Method, s.Origin = Rules, "n0" },
@@ -275,5 +275,18 @@ func BenchmarkExactOn28Nodes(b *testing.B) {
 	s.Topology, s.Objects, s.Alpha = "waxman:nodes=28", 200, 20
 	for b.Loop() {
 		plantest.Must(Plan(b.Context(), s))
+	}
+}
+
+func TestTheDefaultGoesOnWithGreedyAndATrueBound(t *testing.T) {
+	for seed := range uint64(10) {
+		s := Defaults()
+		s.Topology, s.Seed, s.Failures, s.Origin = "waxman:nodes=14", seed, int(seed%3), []string{"", "n0"}[seed%2]
+		optimum, p := plan(t, s).Cost, plantest.Must(s.problem())
+		p.effort = 1000
+		r := plantest.Must(p.plan(t.Context()))
+		if r.Method != Greedy || r.Optimal || len(r.Notes) != 1 || r.LowerBound > optimum*tolerance || r.LowerBound < 0.8*optimum || r.Cost*tolerance < optimum {
+			t.Errorf("seed %d: %s costs %g with a bound of %g; the optimum is %g", seed, r.Method, r.Cost, r.LowerBound, optimum)
+		}
 	}
 }

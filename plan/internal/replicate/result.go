@@ -2,18 +2,24 @@ package replicate
 
 import (
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tsproxy/tsproxy/internal/study/chart"
 	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/plan/internal/ilp"
+	"github.com/tsproxy/tsproxy/plan/internal/topology"
 )
 
 // Result is the placement.
 type Result struct {
 	Outcome
-	Alpha      float64       `json:"alpha"`
+	Alpha    float64 `json:"alpha"`
+	CostUnit string  `json:"cost_unit"`
+	// LowerBound and Gap are there if a heuristic stood in for the exact method.
+	LowerBound float64       `json:"lower_bound,omitempty"`
+	Gap        *float64      `json:"gap,omitempty"`
 	Estimate   *Estimate     `json:"estimate,omitempty"`
 	Titles     []PlacedTitle `json:"titles"`
 	Nodes      []NodeUse     `json:"nodes"`
@@ -57,7 +63,10 @@ type LinkUse struct {
 }
 
 func (p *problem) describe(o Outcome) *Result {
-	r := &Result{Outcome: o, Alpha: p.Alpha, Links: []LinkUse{}}
+	r := &Result{Outcome: o, Alpha: p.Alpha, CostUnit: "request-hops", Links: []LinkUse{}}
+	if slices.ContainsFunc(p.Links, func(l topology.Link) bool { return l.Cost != nil }) {
+		r.CostUnit = "requests × link cost"
+	}
 	for i, t := range p.titles {
 		r.Titles = append(r.Titles, PlacedTitle{t.name, floats.Sum(t.requests), p.Labels(o.priced.sites[i]), o.priced.titleCosts[i]})
 	}
@@ -102,8 +111,8 @@ func (r *Result) Report() report.Report {
 		}
 	}
 	return report.Report{
-		Answer: fmt.Sprintf("Store %s of %s, for a cost of %s: %s of transport and %s of storage.", report.Count(r.Replicas, "replica", "replicas"),
-			report.Count(len(r.Titles), "title", "titles"), report.Number(r.Cost), report.Number(r.Transport), report.Number(r.Alpha*r.Storage)),
+		Answer: fmt.Sprintf("Store %s of %s, for a cost of %s %s: %s of transport and %s of storage.", report.Count(r.Replicas, "replica", "replicas"),
+			report.Count(len(r.Titles), "title", "titles"), report.Number(r.Cost), r.CostUnit, report.Number(r.Transport), report.Number(r.Alpha*r.Storage)),
 		Tables: []report.Table{costs, loads, titles},
 		Notes:  append(r.remarks(), r.Notes...),
 	}
@@ -120,6 +129,7 @@ func (r *Result) remarks() (remarks []string) {
 	if r.Optimal {
 		remarks[0] = "No placement costs less. " + remarks[0]
 	}
+	remarks = append(remarks, fmt.Sprintf("A cost of 1 is one request carried over a distance of 1. Storing a title of size 1 costs %s of those, by --alpha.", report.Number(r.Alpha)))
 	if e := r.Estimate; e != nil {
 		remarks = append(remarks, fmt.Sprintf("Before rounding, the rules estimate a cost of %s, with transport of %s and %s stored.",
 			report.Number(e.Cost), report.Number(e.Transport), report.Number(e.Storage)))
@@ -133,7 +143,7 @@ func (r *Result) Chart() chart.Chart {
 	if len(r.Comparison) == 0 {
 		return r.replicasChart()
 	}
-	bars := chart.Bars{Title: "Cost by method", YLabel: "Cost", Stacked: true, Series: []chart.BarSeries{{Name: "transport"}, {Name: "storage"}}}
+	bars := chart.Bars{Title: "Cost by method", YLabel: "Cost in " + r.CostUnit, Stacked: true, Series: []chart.BarSeries{{Name: "transport"}, {Name: "storage"}}}
 	for _, o := range r.Comparison {
 		bars.Categories = append(bars.Categories, string(o.Method))
 		bars.Series[0].Values, bars.Series[1].Values = append(bars.Series[0].Values, o.Transport), append(bars.Series[1].Values, r.Alpha*o.Storage)

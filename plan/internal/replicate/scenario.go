@@ -17,6 +17,7 @@ type Method string
 
 // The methods.
 const (
+	Auto            Method = "auto"  // Exact, or Greedy where that cannot answer
 	Exact           Method = "exact" // the ring's formula where it holds, and else Exhaustive
 	Exhaustive      Method = "exhaustive"
 	Rules           Method = "rules"
@@ -36,7 +37,7 @@ var methods = slices.Concat([]Method{Exact, Exhaustive, Rules, Greedy, Renting},
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (m *Method) UnmarshalText(text []byte) error {
-	return scenario.Choose(m, string(text), methods...)
+	return scenario.Choose(m, string(text), append([]Method{Auto}, methods...)...)
 }
 
 // Scenario is the question.
@@ -91,7 +92,7 @@ const defaultRing = 8
 // Defaults is the ring of section 3.4.2.c.
 func Defaults() Scenario {
 	return Scenario{
-		AccessCost: 1, Objects: 20, Requests: 10_000, Zipf: 0.7, Alpha: 100, Method: Exact,
+		AccessCost: 1, Objects: 20, Requests: 10_000, Zipf: 0.7, Alpha: 100, Method: Auto,
 		Traffic: Traffic{SimulatedRequests: 50_000, Streams: 450}, Settings: ilp.Defaults(), Seed: 1,
 	}
 }
@@ -110,7 +111,7 @@ func (s Scenario) validate() error {
 		return scenario.Errorf("splits", "access trees hang from a --ring; for other networks, put the trees in the topology")
 	case s.Slots == 0 && slices.Contains(fillers, s.Method):
 		return scenario.Errorf("slots", "it is missing, and %s fills each node; give the number of titles that one holds", s.Method)
-	case s.Solver == ilp.CBC && s.Method != Exact:
+	case s.Solver == ilp.CBC && s.Method != Exact && s.Method != Auto:
 		return scenario.Errorf("method", "%s needs no solver; leave out one of the two, or see both with --compare", s.Method)
 	case s.Gamma > 0 && s.LinkStreams == 0:
 		return scenario.Errorf("link_streams", "it is missing, and load balancing needs it; give the streams that a link can carry")

@@ -108,7 +108,7 @@ func (s *search) balance(best packing) (packing, error) {
 	for low := s.leastLoad(len(best)); low < s.maxLoad(best); {
 		middle := (low + s.maxLoad(best) - 1) / 2
 		if p, err := s.pack(len(best), middle); err != nil {
-			return nil, err
+			return best, err
 		} else if p == nil {
 			low = middle + 1
 		} else {

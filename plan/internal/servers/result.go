@@ -18,11 +18,15 @@ type Result struct {
 	Method     string   `json:"method"`
 	Optimal    bool     `json:"optimal"`     // proven so
 	LowerBound int64    `json:"lower_bound"` // on MaxLoad or, given a capacity, on Servers
+	Gap        float64  `json:"gap"`         // the share by which the answer may be above the best
 	TotalLoad  int64    `json:"total_load"`
 	SortAndFit Outcome  `json:"sort_and_fit"`
 	Assignment []Server `json:"assignment"`
 
+	Notes []string `json:"notes,omitempty"`
+
 	capacity int64
+	cutShort bool // the exact search
 }
 
 // Outcome is what a method achieves.
@@ -69,6 +73,10 @@ func (r *Result) describe(d demand, batches []batch, p packing) *Result {
 	}
 	if r.Optimal = r.Optimal || achieved == r.LowerBound; r.Optimal {
 		r.LowerBound = achieved
+	}
+	if r.Gap = float64(achieved)/float64(r.LowerBound) - 1; r.cutShort && !r.Optimal {
+		r.Notes = append(r.Notes, fmt.Sprintf("The exact search would take too long, so this is the best that was found, starting from the heuristic sort-and-fit. It is at most %s above the optimum.",
+			report.Percent(r.Gap)))
 	}
 	return r
 }
@@ -117,7 +125,7 @@ func (r *Result) Report() report.Report {
 	if r.Method == string(ilp.CBC) && !r.Optimal {
 		notes = append(notes, ilp.Unproven)
 	}
-	return report.Report{Answer: answer, Tables: []report.Table{table}, Notes: notes}
+	return report.Report{Answer: answer, Tables: []report.Table{table}, Notes: append(notes, r.Notes...)}
 }
 
 // Chart draws each server's load.

@@ -18,13 +18,14 @@ type Method string
 
 // The methods.
 const (
+	Auto       Method = "auto" // Exact, or the best that its search has found in the time
 	Exact      Method = "exact"
 	SortAndFit Method = "sort-and-fit"
 )
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (m *Method) UnmarshalText(text []byte) error {
-	return scenario.Choose(m, string(text), Exact, SortAndFit)
+	return scenario.Choose(m, string(text), Auto, Exact, SortAndFit)
 }
 
 // Scenario is the question.
@@ -39,7 +40,7 @@ type Scenario struct {
 }
 
 // Defaults has no demand and no servers.
-func Defaults() Scenario { return Scenario{Estimate: High, Method: Exact, Settings: ilp.Defaults()} }
+func Defaults() Scenario { return Scenario{Estimate: High, Method: Auto, Settings: ilp.Defaults()} }
 
 const (
 	exactEffort = 100_000_000 // steps: a second or two
@@ -47,7 +48,9 @@ const (
 )
 
 // Plan answers the scenario.
-func Plan(ctx context.Context, s Scenario) (*Result, error) {
+func Plan(ctx context.Context, s Scenario) (*Result, error) { return s.plan(ctx, exactEffort) }
+
+func (s Scenario) plan(ctx context.Context, effort int) (*Result, error) {
 	batches, err := s.batches()
 	if err != nil {
 		return nil, err
@@ -71,11 +74,17 @@ func Plan(ctx context.Context, s Scenario) (*Result, error) {
 			return r.describe(d, batches, d.pad(p.packing(solution), s.Servers)), nil
 		}
 	}
-	if s.Method == Exact {
-		if best, err = s.exact(&search{demand: d, ctx: ctx, effort: exactEffort}, quick); err != nil {
+	if s.Method != SortAndFit {
+		best, err = s.exact(&search{demand: d, ctx: ctx, effort: effort}, quick)
+		r.Method, r.Optimal = string(Exact), err == nil
+		if s.Method == Auto && errors.Is(err, errTooLong) {
+			r.Method, r.cutShort = string(SortAndFit), true
+			if s.Servers > 0 && d.maxLoad(best) < d.maxLoad(quick) || len(best) < len(quick) {
+				r.Method = "search"
+			}
+		} else if err != nil {
 			return nil, err
 		}
-		r.Optimal = true
 		if even := d.sortAndFit(len(best), 0); d.maxLoad(even) < d.maxLoad(best) {
 			best = even // as few servers, with more room to spare
 		}
@@ -93,12 +102,13 @@ func (s Scenario) validate(d demand) error {
 		return scenario.Errorf("capacity", "a stream of %s is more than one server's %s; give at least that", units.Bitrate(d.sizes[0]), s.Capacity)
 	case len(d.sizes) > maxSizes:
 		return scenario.Errorf("streams", "they have more than %d different bitrates; round them", maxSizes)
-	case s.Solver == ilp.CBC && s.Method != Exact:
+	case s.Solver == ilp.CBC && s.Method == SortAndFit:
 		return scenario.Errorf("method", "%s needs no solver; leave out one of the two", s.Method)
 	}
 	return cmp.Or(scenario.Between("servers", s.Servers, 0, maxStreams), scenario.Within("capacity", float64(s.Capacity), 0, 1e14))
 }
 
+// exact returns the best that it has found even with an error.
 func (s Scenario) exact(search *search, known packing) (best packing, err error) {
 	if s.Servers > 0 {
 		best, err = search.balance(known)

@@ -146,3 +146,15 @@ func BenchmarkNationalTV(b *testing.B) {
 		plantest.Must(Plan(b.Context(), Scenario{Company: "national-tv", Servers: 7, Method: Exact}))
 	}
 }
+
+func TestTheDefaultGoesOnWhenTheSearchIsTooLong(t *testing.T) {
+	s := listed(randomSizes(rand.New(rand.NewPCG(1, 2)), 70, 1e12))
+	s.Servers = 7
+	r := plantest.Must(s.plan(t.Context(), 10_000))
+	if r.Optimal || len(r.Notes) != 1 || r.MaxLoad > r.SortAndFit.MaxLoad || r.LowerBound < r.TotalLoad/7 || r.Gap <= 0 || r.Gap > 0.05 {
+		t.Errorf("got %+v", r)
+	}
+	s.Method = Exact
+	_, err := s.plan(t.Context(), 10_000)
+	plantest.WantError(t, err, "too long")
+}

@@ -12,7 +12,8 @@ import (
 type Result struct {
 	Outcome
 	Weighted
-	Sweep []Weighted `json:"sweep"`
+	CostUnit string     `json:"cost_unit"`
+	Sweep    []Weighted `json:"sweep"`
 }
 
 // Weighted is the policies at one weight, closest-proxy first.
@@ -44,7 +45,7 @@ func (r *Result) Report() report.Report {
 	for _, o := range r.Policies {
 		table.Add(o.name(), report.Float(o.Cost, 2), report.Float(o.Streaming, 2), report.Float(o.Copying, 2), report.Float(o.Storage, 2), report.Float(o.Copies, 1))
 	}
-	answer := fmt.Sprintf("Use %s, for a cost of %s", r.name(), report.Float(r.Cost, 2))
+	answer := fmt.Sprintf("Use %s, for a cost of %s %s", r.name(), report.Float(r.Cost, 2), r.CostUnit)
 	if closest := r.Policies[0]; r.Cost < closest.Cost {
 		answer += fmt.Sprintf(": %s less than closest-proxy", report.Percent(1-r.Cost/closest.Cost))
 	}
@@ -56,7 +57,7 @@ func (r *Result) Report() report.Report {
 
 // Chart draws each policy's cost against the weight.
 func (r *Result) Chart() chart.Chart {
-	lines := chart.Lines{Title: "Cost of delivering one title", XLabel: "Weight of storage", YLabel: "Cost"}
+	lines := chart.Lines{Title: "Cost of delivering one title", XLabel: "Weight of storage", YLabel: "Cost (" + r.CostUnit + ")"}
 	for i, o := range r.Policies {
 		curve := chart.Series{Name: o.name(), Markers: true, Dashed: o.policy.closest}
 		for _, w := range r.Sweep {

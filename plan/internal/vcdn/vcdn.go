@@ -21,6 +21,7 @@ import (
 
 // Scenario is the question.
 type Scenario struct {
+	CostUnit      string         `yaml:"cost_unit"`
 	Topology      string         `yaml:"topology"`
 	Origin        string         `yaml:"origin"`
 	Clients       int            `yaml:"clients"`
@@ -52,7 +53,7 @@ type Proxy struct {
 func Defaults() Scenario {
 	const minute = units.Duration(time.Minute)
 	return Scenario{
-		Topology: "ring:nodes=6", Clients: 100, Arrivals: 30 * minute, TitleLength: 60 * minute,
+		CostUnit: scenario.PriceUnits, Topology: "ring:nodes=6", Clients: 100, Arrivals: 30 * minute, TitleLength: 60 * minute,
 		Hoppers: 0.3, Finishers: 0.5, StorageWeight: 0.5, StreamCost: 1, CopyCost: 1, StorageCost: 10,
 		Delays: []units.Duration{0, minute, 5 * minute}, Trials: 20, Seed: 1,
 	}
@@ -93,7 +94,7 @@ func Plan(ctx context.Context, s Scenario) (*Result, error) {
 	const steps = 10
 	bar := progress.Start(ctx, "Runs", (steps+2)*len(policies)*s.Trials)
 	defer bar.Close()
-	r := &Result{}
+	r := &Result{CostUnit: s.CostUnit}
 	if r.Weighted, err = net.compare(bar, float64(s.StorageWeight), policies, audiences); err != nil {
 		return nil, err
 	}

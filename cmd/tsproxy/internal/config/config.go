@@ -68,6 +68,7 @@ type Overrides struct {
 	Listen, HTTP string
 	Memory       units.Bytes
 	Channels     []string // NAME=URL
+	Playlist     string   // in addition to the file's
 }
 
 // Load reads and checks the file at path, if there is one. It dials nothing, and
@@ -122,6 +123,9 @@ func locations(source *yamlfile.File, written []string) (resolved []string) {
 
 func (f *file) override(o Overrides) error {
 	f.Listen, f.HTTP, f.Memory = cmp.Or(o.Listen, f.Listen), cmp.Or(o.HTTP, f.HTTP), cmp.Or(o.Memory, f.Memory)
+	if o.Playlist != "" {
+		f.Playlist = append(f.Playlist, o.Playlist)
+	}
 	for _, argument := range o.Channels {
 		name, url, ok := strings.Cut(argument, "=")
 		if !ok || strings.Contains(name, "://") {
