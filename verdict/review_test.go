@@ -151,13 +151,21 @@ func TestGapKeepsTheSmallestGaps(t *testing.T) {
 	}
 }
 
-func TestGapHoldsATailForTheFeedBehind(t *testing.T) {
+func TestATailIsHeldForTheFeedBehind(t *testing.T) {
 	behind, ahead, wide := fed(1, "a", 80, 80, 80), fed(2, "a", 100, 100, 100), fed(3, "b", 0, 100, 0, 100)
-	for name, want := range map[string]bool{"gap": true, "cfe": false} {
+	for _, name := range []string{"gap", "cfe"} {
 		plan := mustNew(t, Config{Name: name}).Review(state(100, 110, behind, ahead, wide))
-		if holds(plan, wide, at(50)) == want || want && orderFor(plan, ahead).Fate != Grow {
+		if holds(plan, wide, at(50)) || orderFor(plan, ahead).Fate != Grow {
 			t.Errorf("%s: %+v", name, plan.Orders)
 		}
+	}
+}
+
+func TestWhatLiesAheadOfAViewerWithoutAFeedCountsAsAGap(t *testing.T) {
+	ahead, wide := with(fed(1, "a", 0, 60, 0), unfed), fed(2, "b", 0, 100, 0, 100)
+	plan := mustNew(t, Config{}).Review(state(100, 110, ahead, wide))
+	if !holds(plan, ahead, at(50)) || holds(plan, wide, at(50)) {
+		t.Errorf("orders %+v", plan.Orders)
 	}
 }
 

@@ -32,7 +32,7 @@ func (r *review) divide() {
 		switch g := &r.Segments[i]; {
 		case g.To.IsZero():
 		case r.bareRelay(g):
-			r.pool -= g.bytes(g.length())
+			r.pool -= g.bytes(max(between(g.Viewers[0].At, g.To), 0) + r.step/4) // the node evicts the rest first
 		default:
 			r.byTime = append(r.byTime, i)
 			r.rate += g.growth()
@@ -84,7 +84,7 @@ type gap struct {
 	from, to time.Duration
 	follower *Viewer // at from; nil behind the first viewer
 	closed   bool    // whether a viewer, or a feed that runs anyway, is at to
-	// distance is from viewer to viewer, and forever if either is missing.
+	// distance is how long media waits in it for the follower, and forever if none is coming.
 	distance time.Duration
 	// missing is what lies between this segment and a follower in the one before.
 	missing time.Duration
@@ -125,10 +125,11 @@ func (w *walk) divide(previous *Segment) {
 func (w *walk) cross(g gap, previous *Segment) {
 	g.distance = forever
 	switch {
-	case !g.closed:
-	case g.follower != nil:
+	case g.follower != nil && (g.closed || !w.Fed && !g.follower.Paused):
+		// What an unfed segment has ahead of its first viewer saves a feed just the same.
 		g.distance = g.to - g.from
-	case w.byGap && previous != nil && len(previous.Viewers) > 0:
+	case !g.closed:
+	case previous != nil && len(previous.Viewers) > 0:
 		// Holding the tail still lets the feed behind catch up, merge and close.
 		if last := previous.Viewers[len(previous.Viewers)-1]; !last.Paused {
 			g.distance, g.missing = g.to-w.offset(last.At), max(-w.offset(previous.To), 0)

@@ -274,10 +274,8 @@ func (f *Feed) stop(cause Cause, err error) {
 
 	c.audience.unsettled = c.audience.unsettled || f.segment.rearmost != newest
 	c.wake(0)
-	if cause != unwatched {
-		c.steward.reviewSoon()
-	}
 	if cause.isFailure() {
+		c.steward.reviewSoon() // so that peers hear of it
 		c.failed(f)
 	}
 }

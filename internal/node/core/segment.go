@@ -89,7 +89,6 @@ func (c *Channel) tidy(s *segment) {
 func (c *Channel) merged(m cache.Merge) {
 	c.audience.unsettled = true
 	c.steward.Counts.Merges.Add(1)
-	c.steward.reviewSoon()
 	from, into := c.record(m.From), c.record(m.Into)
 	if into.order.Part == verdict.Uncached {
 		into.order.Part = from.order.Part
