@@ -114,11 +114,25 @@ func (ch *Channel) Cut(id SegmentID, from, to Instant) (SegmentID, bool) {
 	ch.mu.Lock()
 	defer ch.mu.Unlock()
 	s := ch.segment(id)
-	if s == nil || from < s.tail() {
+	if s == nil {
 		return 0, false
 	}
 	if a, ok := s.accessAt(to); ok {
 		to = a.at()
+	}
+	return ch.split(s, from, to)
+}
+
+// Split is like Cut, but drops the chunks up to the very time to.
+func (ch *Channel) Split(id SegmentID, from, to Instant) (SegmentID, bool) {
+	ch.mu.Lock()
+	defer ch.mu.Unlock()
+	return ch.split(ch.segment(id), from, to)
+}
+
+func (ch *Channel) split(s *segment, from, to Instant) (SegmentID, bool) {
+	if s == nil || from < s.tail() {
+		return 0, false
 	}
 	first, end := s.chunkBefore(from+1)+1, s.chunkBefore(to)
 	if first >= end {
@@ -136,6 +150,22 @@ func (ch *Channel) Cut(id SegmentID, from, to Instant) (SegmentID, bool) {
 	ch.dropOldest(s, end-first)
 	ch.segments = append(ch.segments, &older)
 	return older.id, true
+}
+
+// AccessAfter returns the time of a segment's first random-access point later than t.
+func (ch *Channel) AccessAfter(id SegmentID, t Instant) (Instant, bool) {
+	ch.mu.Lock()
+	defer ch.mu.Unlock()
+	s := ch.segment(id)
+	if s == nil {
+		return 0, false
+	}
+	if i := s.accessAfter(t); i > 0 && s.access[i-1].anywhere {
+		return t + 1, true
+	} else if i < len(s.access) {
+		return s.access[i].at(), true
+	}
+	return 0, false
 }
 
 // Drop removes a segment and closes its writer. Its cursors are stranded.

@@ -172,7 +172,11 @@ func (ch *Channel) rescue(c *Cursor) {
 	for _, s := range ch.segments {
 		if c.last == (marks{}) {
 			// It has yielded nothing, so it can start afresh where it was to.
-			if a, ok := s.accessAt(c.at); ok && s.head() >= c.at {
+			a, ok := s.accessAt(c.at)
+			if !ok && len(s.access) > 0 && s.tail() <= c.at {
+				a, ok = s.access[0], true // feeds may disagree on the time
+			}
+			if ok && s.head() >= c.at {
 				c.begin(s, a)
 				return
 			}

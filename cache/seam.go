@@ -153,9 +153,13 @@ func (s *segment) findSeam(ms *marks) (seam, bool) {
 // how many packets of the track lie from the given chunk up to and including
 // it. The count is 0 if there is none, or if a nearer one could still arrive.
 // At the start of a feed names are incomplete; there the payload will do, if
-// the time is near.
+// the time is near or, for a feed's first packet, if no other is like it.
 func (s *segment) findTwin(from int, track uint8, m mark, near time.Duration) (twin mark, count int) {
 	nearest, seen := tolerance, 0
+	var alike struct {
+		mark
+		count, many int
+	}
 	for p := range (place{s.chunks[from], 0}).onward {
 		if p.at().Sub(m.at) > nearest {
 			break
@@ -173,6 +177,12 @@ func (s *segment) findTwin(from int, track uint8, m mark, near time.Duration) (t
 		if same && distance < nearest {
 			twin, count, nearest = other, seen, distance
 		}
+		if other.print == m.print && distance < tolerance {
+			alike.mark, alike.count, alike.many = other, seen, alike.many+1
+		}
+	}
+	if count == 0 && m.before == 0 && m.repeat == 0 && alike.many == 1 && alike.before != 0 {
+		twin, count, nearest = alike.mark, alike.count, alike.at.Sub(m.at).Abs()
 	}
 	if s.writer != nil && s.head().Sub(m.at) < nearest {
 		return mark{}, 0
