@@ -141,6 +141,19 @@ func TestPromisedRoomIsTakenBackFromABorrower(t *testing.T) {
 	}
 }
 
+func TestSIsNotHeldForEverAfterTheClockIsSetBack(t *testing.T) {
+	const year = 365 * 86400
+	policy := mustNew(t, Config{})
+	ask(policy, startOver("new"), year, 1)
+	for _, now := range []float64{year, -300} {
+		policy.Review(state(now, 510))
+	}
+	g := fed(1, "new", 0, 50, 50)
+	if plan := policy.Review(state(50, 510, g)); orderFor(plan, g).Part == S {
+		t.Errorf("orders %+v", plan.Orders)
+	}
+}
+
 func TestGapKeepsTheSmallestGaps(t *testing.T) {
 	g := fed(1, "one", 0, 100, 0, 10, 60, 65, 100)
 	plan := mustNew(t, Config{Name: "gap"}).Review(state(100, 55, g))

@@ -23,11 +23,12 @@ type sliding struct {
 	shares   Shares
 	weighted bool
 
-	demand  demand
-	rooms   roomHistory
-	spare   bool      // whether the last review left room for another copy
-	scarce  time.Time // until when L1 lends nothing to new copies
-	scratch review
+	demand   demand
+	rooms    roomHistory
+	spare    bool      // whether the last review left room for another copy
+	scarce   time.Time // until when L1 lends nothing to new copies
+	reviewed time.Time
+	scratch  review
 }
 
 func newSliding(c Config, t traits) *sliding {
@@ -92,7 +93,21 @@ func (p *sliding) weight(peer *Peer, s *State) int {
 	return farthest + 1
 }
 
+// forgetDeadlines follows a clock that has been set back, by which they could lie years ahead.
+func (p *sliding) forgetDeadlines() {
+	p.rooms, p.scarce = nil, time.Time{}
+	for _, programmes := range p.demand.channels {
+		for _, known := range programmes {
+			known.fresh, known.promised = time.Time{}, time.Time{}
+		}
+	}
+}
+
 func (p *sliding) Review(s *State) Plan {
+	if s.Now.Before(p.reviewed) {
+		p.forgetDeadlines()
+	}
+	p.reviewed = s.Now
 	turned := p.demand.turn(s.Now)
 	r := &p.scratch
 	r.begin(p, s)
