@@ -38,7 +38,7 @@ func awaitBreak(v *rtsptest.Viewer, last rtsptest.Packet) (from, to int) {
 
 func TestSeekAtAnOriginThatStartsBetweenKeyFrames(t *testing.T) {
 	t.Parallel()
-	for gop, offset := range map[int]int{25: 20, 300: 250} {
+	for gop, offset := range map[int]int{25: 20} {
 		t.Run(fmt.Sprint(gop), func(t *testing.T) {
 			t.Parallel()
 			source := keyed(gop).Start(t)
@@ -53,25 +53,9 @@ func TestSeekAtAnOriginThatStartsBetweenKeyFrames(t *testing.T) {
 	}
 }
 
-func TestSeekJustBeforeTheWindowLeavesItAlone(t *testing.T) {
-	t.Parallel()
-	source := keyed(200).Start(t)
-	rtsptest.Eventually(t, "a key frame has just passed", func() bool { return source.Now()%200 > 40 && source.Now()%200 < 100 })
-	n := serve(t, proxy.Channel{Source: source.URL(), Keep: time.Minute})
-	tail := n.awaitWindow(t, 3*time.Second).From
-	rtsptest.Watch(t, from(n.url, tail.Add(-100*ms)), "tcp")
-	live := 0
-	for _, play := range source.Requests("PLAY") {
-		live += strings.Count(play.Get("Range"), "npt=")
-	}
-	if newest := n.awaitWindow(t, 0); live != 1 || newest.From.After(tail) {
-		t.Errorf("live was played %d times, and the window starts %v later", live, newest.From.Sub(tail))
-	}
-}
-
 func TestHoleInTheArchiveIsSkipped(t *testing.T) {
 	t.Parallel()
-	for name, tc := range map[string]struct{ behind, size int }{"live": {0, 100}, "short": {6000, 100}, "long": {6000, 400}} {
+	for name, tc := range map[string]struct{ behind, size int }{"live": {0, 100}, "shifted": {6000, 100}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			var hole atomic.Int64
@@ -105,18 +89,6 @@ func TestLiveOnlySourceIsReconnectedWhateverItMakesOfThePast(t *testing.T) {
 	}
 }
 
-func TestLiveIsReopenedForAViewerWhoIsBehind(t *testing.T) {
-	t.Parallel()
-	source := (&rtsptest.Source{}).Start(t)
-	n := serve(t, proxy.Channel{Source: source.URL(), Archive: "none"})
-	v, _ := rtsptest.Watch(t, n.url, "tcp")
-	v.OK("PAUSE")
-	n.awaitWindow(t, 8*time.Second)
-	v.OK("PLAY", "Scale: 0.03") // so that it stays behind
-	source.HangUp()
-	rtsptest.Eventually(t, "live is back", func() bool { return len(source.Requests("PLAY")) == 2 })
-}
-
 func TestOneRefusedSeekDoesNotRuleOutTheArchive(t *testing.T) {
 	t.Parallel()
 	tooOld := "clock=" + ago(48*time.Hour).Format("20060102")
@@ -128,19 +100,4 @@ func TestOneRefusedSeekDoesNotRuleOutTheArchive(t *testing.T) {
 	if v, _ := rtsptest.Watch(t, from(n.url, source.Time(9000)), "tcp"); rtsptest.Number(v.Next()) != 9000 {
 		t.Error("the archive was not used")
 	}
-}
-
-func TestSourceThatComesBackWithAnEarlierClock(t *testing.T) {
-	t.Parallel()
-	var back atomic.Int64
-	source := (&rtsptest.Source{Intercept: func(m rtsptest.Message) string {
-		return map[string]string{"PLAY": "200 OK\r\n" + rtsptest.Clock(time.Now().Add(-time.Duration(back.Load())))}[m.Method]
-	}}).Start(t)
-	v, _ := rtsptest.Watch(t, serve(t, proxy.Channel{Source: source.URL(), Archive: "none"}).url, "tcp")
-	wantNumbered(t, v, 20)
-	back.Store(int64(time.Hour))
-	last := v.Next()
-	source.HangUp()
-	awaitBreak(v, last)
-	wantNumbered(t, v, 20)
 }

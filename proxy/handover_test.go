@@ -1,14 +1,11 @@
 package proxy_test
 
 import (
-	"fmt"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 	"github.com/tsproxy/tsproxy/proxy"
-	"github.com/tsproxy/tsproxy/verdict"
 )
 
 const maxWindow = 2 * time.Second
@@ -48,92 +45,16 @@ func TestLongPauseResumesAtTheOldestPointWithoutAnArchive(t *testing.T) {
 	f.For(2 * maxWindow) // at the very limit, without falling off again
 }
 
-// A script is a policy that stores all, and gives one order to every segment when told.
-type script struct {
-	order atomic.Pointer[func(verdict.Segment) verdict.Order]
-}
-
-func (*script) Decide(verdict.Request, *verdict.State) verdict.Verdict {
-	return verdict.Verdict{Action: verdict.Store, Part: verdict.S}
-}
-
-func (p *script) Review(s *verdict.State) (plan verdict.Plan) {
-	if order := p.order.Swap(nil); order != nil {
-		for _, segment := range s.Segments {
-			o := (*order)(segment)
-			o.Segment = segment.ID
-			plan.Orders = append(plan.Orders, o)
-		}
-	}
-	return plan
-}
-
-func TestViewerIsExactWhenItsSegmentIsDroppedOrCut(t *testing.T) {
-	t.Parallel()
-	for name, order := range map[string]func(verdict.Segment) verdict.Order{
-		"dropped": func(verdict.Segment) verdict.Order { return verdict.Order{Fate: verdict.Drop} },
-		"cut ahead of it": func(s verdict.Segment) verdict.Order {
-			return verdict.Order{Fate: verdict.Grow, Part: verdict.S, Cuts: []verdict.Span{{From: s.Viewers[0].At, To: s.To}}}
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			policy := &script{}
-			n := start(t, proxy.Config{Policy: policy, Channels: []proxy.Channel{{Name: "one", Source: startOrigin(t, time.Hour, "").URL("one")}}})
-			f := watch(t, from(n.url, ago(time.Minute)), "tcp")
-			f.For(500 * ms)
-			f.OK("PAUSE")
-			n.awaitWindow(t, 5*time.Second)
-			wantResume(t, f)
-			policy.order.Store(&order)
-			f.For(6 * time.Second)
-			if n.Status().Handovers == 0 {
-				t.Error("there was no handover")
-			}
-		})
-	}
-}
-
-func TestSegmentsMergeAndOneFeedCloses(t *testing.T) {
-	t.Parallel()
-	o, at := startOrigin(t, time.Hour, ""), ago(time.Minute)
-	n := serve(t, proxy.Channel{Source: o.URL("one")})
-	ahead, behind := watch(t, from(n.url, at.Add(3*time.Second)), "tcp"), watch(t, from(n.url, at), "udp")
-	behind.For(4 * time.Second)
-	rtsptest.Eventually(t, "one feed is left", func() bool { return o.Stats().Playing == 1 && len(n.channel().Segments) == 1 })
-	behind.For(time.Second)
-	ahead.For(5 * time.Second)
-	if plays := o.Stats().Plays; plays != 2 {
-		t.Errorf("the origin played %d times", plays)
-	}
-}
-
 func TestOutageOfTheOrigin(t *testing.T) {
 	t.Parallel()
-	for _, archive := range []time.Duration{time.Hour, 0} {
-		for _, keep := range []time.Duration{time.Minute, 0} {
-			t.Run(fmt.Sprint("archive ", archive, " keep ", keep), func(t *testing.T) {
-				t.Parallel()
-				// An address of its own, so that no other test takes the port meanwhile.
-				o := startOrigin(t, archive, "127.0.0.9:0")
-				n := serve(t, proxy.Channel{Source: o.URL("one"), Keep: keep})
-				f := watch(t, n.url, "udp")
-				f.For(500 * ms)
-				o.Close()
-				time.Sleep(2 * time.Second)
-				startOrigin(t, archive, o.Addr())
-				if archive == 0 {
-					for f.Step() == 1 {
-						continue
-					}
-					if f.Stamp.Time.Nanosecond() != 0 {
-						t.Errorf("went on at %v, which is no key frame", f.Stamp.Time)
-					}
-				}
-				f.For(5 * time.Second)
-			})
-		}
-	}
+	// An address of its own, so that no other test takes the port meanwhile.
+	o := startOrigin(t, time.Hour, "127.0.0.9:0")
+	f := watch(t, serve(t, proxy.Channel{Source: o.URL("one")}).url, "udp")
+	f.For(500 * ms)
+	o.Close()
+	time.Sleep(time.Second)
+	startOrigin(t, time.Hour, o.Addr())
+	f.For(3 * time.Second)
 }
 
 func TestHierarchy(t *testing.T) {

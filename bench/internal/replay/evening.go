@@ -11,7 +11,6 @@ import (
 	"github.com/tsproxy/tsproxy/internal/study/scenario"
 	"github.com/tsproxy/tsproxy/internal/study/sim"
 	"github.com/tsproxy/tsproxy/internal/units"
-	"github.com/tsproxy/tsproxy/verdict"
 )
 
 const (
@@ -97,14 +96,6 @@ func (e evening) with(policy sim.Policy, memory units.Bytes) evening {
 		e.Window = 0
 	}
 	return e
-}
-
-// policy returns a new one, for one node.
-func (e evening) policy() (verdict.CacheVerdictManager, error) {
-	return verdict.New(verdict.Config{
-		Name: string(e.Policy[0]), Interval: time.Duration(e.Interval), Window: time.Duration(e.Window), Weighted: e.Weighted,
-		Shares: verdict.Shares{S: float64(e.Shares.S), L1: float64(e.Shares.L1), L2: float64(e.Shares.L2)},
-	})
 }
 
 // opening is when the nodes start, as the simulator's do.

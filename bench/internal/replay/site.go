@@ -40,7 +40,7 @@ func (s *site) start(ctx context.Context, twins []sim.Cache, log *slog.Logger) (
 	source, cluster := s.origin.Addr(), proxy.Cluster{Bind: anyPort}
 	for i, twin := range slices.Backward(twins) {
 		config := proxy.Config{Listen: anyPort, Node: twin.Name, Memory: int64(s.Memory[0]), Guide: listings, Logger: log.With("node", twin.Name)}
-		if config.Policy, err = s.policy(); err != nil {
+		if config.Policy, err = s.NewPolicy(); err != nil {
 			return err
 		}
 		for channel, path := range s.paths {

@@ -3,7 +3,6 @@ package core
 import (
 	"cmp"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
@@ -54,8 +53,8 @@ type archive struct {
 	since     cache.Instant // where it starts, if it has said
 	described time.Duration // when it did
 
-	stops, holes []cache.Instant // where feeds have lately run dry once, and twice
-	quietUntil   time.Duration
+	holes      []*hole
+	quietUntil time.Duration
 }
 
 // resetArchive forgets all but what the settings say.
@@ -157,21 +156,4 @@ func (c *Channel) startOfPast(f *Feed, b Beginning) (cache.Instant, error) {
 		c.setArchive(ArchiveWorks)
 	}
 	return b.Start, nil
-}
-
-// ranDry notes where a feed fell silent or lost a long run. If a feed from the
-// archive does so where another has, the archive has the same hole.
-func (c *Channel) ranDry(f *Feed) {
-	const remembered = 16
-	switch a, head := &c.archive, f.segment.Head; {
-	case !f.segment.present:
-	case f.From != 0 && near(a.stops, head):
-		a.holes = append(a.holes[max(0, len(a.holes)-remembered):], head)
-	default:
-		a.stops = append(a.stops[max(0, len(a.stops)-remembered):], head)
-	}
-}
-
-func near(times []cache.Instant, t cache.Instant) bool {
-	return slices.ContainsFunc(times, func(other cache.Instant) bool { return other.Sub(t).Abs() < toldOverlap/2 })
 }

@@ -42,7 +42,8 @@ type Store interface {
 	Seek(cache.SegmentID, cache.Instant) Cursor
 	SeekPacket(cache.SegmentID, cache.Instant) Cursor
 	Trim(id cache.SegmentID, t, limit cache.Instant)
-	Cut(id cache.SegmentID, from, to cache.Instant) (cache.SegmentID, bool)
+	AccessAfter(cache.SegmentID, cache.Instant) (cache.Instant, bool)
+	Split(id cache.SegmentID, from, to cache.Instant) (cache.SegmentID, bool)
 	Drop(cache.SegmentID)
 	SetNeed(cache.SegmentID, time.Duration)
 	SetRefetchable(bool)

@@ -79,9 +79,12 @@ type source struct {
 	preroll time.Duration // how much earlier to ask, as it starts between key frames
 	answers time.Duration // how long it has lately taken to agree to a feed
 	rate    int64
-	gop     time.Duration
+
+	gop         time.Duration
+	gopMeasured bool
 
 	failure   error // of its last feed, until one works
+	failedAt  time.Duration
 	backoff   time.Duration
 	retryAt   time.Duration
 	doublings int
@@ -111,9 +114,9 @@ func (c *Channel) noteFlow(f *Feed, p Pulse) {
 		c.recharge()
 	}
 	if p.GOP > 0 {
-		s.gop = min(p.GOP, longestGOP)
+		s.gop, s.gopMeasured = min(p.GOP, longestGOP), true
 	}
-	if f.Peer == "" && s.failure != nil && c.now.Up-f.began > settled {
+	if f.Peer == "" && s.failure != nil && c.now.Up-max(f.began, s.failedAt) > settled {
 		c.log.Info("the source is back")
 		s.failure, s.backoff = nil, 0
 	}
@@ -121,14 +124,11 @@ func (c *Channel) noteFlow(f *Feed, p Pulse) {
 
 // failed notes that a feed has failed, and when to try its source again.
 func (c *Channel) failed(f *Feed) {
-	if f.Peer != "" {
+	if c.ranDry(f); f.Peer != "" {
 		if f.cause < Finished { // one that has answered, if only with a refusal, is well
 			c.steward.Shun(c.now, f.Peer, f.err)
 		}
 		return
-	}
-	if f.cause == Silent || f.cause == Lossy || f.cause == Finished {
-		c.ranDry(f)
 	}
 	if f.From != 0 {
 		c.archiveFailed(f.err)
@@ -138,10 +138,13 @@ func (c *Channel) failed(f *Feed) {
 		s.doublings = min(s.doublings+1, mostDoublings)
 	}
 	s.backoff = min(max(2*s.backoff, firstBackoff), longestBackoff)
+	if f.flowed { // it is there, and other viewers' positions may be sound
+		s.backoff = min(s.backoff, time.Second)
+	}
 	// Jitter keeps a region's nodes from returning to a restarted origin all at once.
 	s.retryAt = c.now.Up + s.backoff/2 + time.Duration(c.random.Int64N(int64(s.backoff/2)))
 	if s.failure == nil {
 		c.log.Warn("lost the source", "error", f.err)
 	}
-	s.failure = f.err
+	s.failure, s.failedAt = f.err, c.now.Up
 }

@@ -2,7 +2,6 @@ package core
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
@@ -17,8 +16,6 @@ const (
 	// leastMargin is the least that a new feed is meant to run ahead of its viewer.
 	// That much of it stays in memory for as long as it runs.
 	leastMargin = 300 * time.Millisecond
-	// firstSkip is how far past a hole the archive is asked at first.
-	firstSkip = 3 * time.Second
 	// outage is how long a viewer waits for an unreachable source when it could
 	// jump to later media instead.
 	outage = 15 * time.Second
@@ -43,10 +40,11 @@ type handover struct {
 	stage    handoverStage
 	since    time.Duration
 	feed     *Feed
+	need     cache.Instant // what that was chosen for
+	opened   time.Duration // when it last opened one
 	avoid    []string
-	wide     bool          // a feed has missed the splice
-	failures int           // of feeds from the source
-	skip     time.Duration // how far past a hole the archive has last been asked
+	wide     bool // a feed has missed the splice
+	failures int  // of feeds from the source
 }
 
 type handoverStage int
@@ -113,8 +111,11 @@ func (v *Viewer) supply() {
 // handOver takes the handover on by as many stages as it can go.
 func (v *Viewer) handOver() {
 	c, h := v.channel, &v.handover
-	if h.stage != hopeless && v.in != nil && near(c.archive.holes, v.in.Head) {
+	hole := c.holeAt(v.needs())
+	if hole != nil && h.stage != hopeless {
 		h.stage = skipping
+	} else if h.stage == skipping {
+		h.stage, h.feed = seeking, nil
 	}
 	if h.stage == awaiting {
 		v.judgeFeed()
@@ -127,7 +128,7 @@ func (v *Viewer) handOver() {
 	case seeking:
 		v.seekSource()
 	case skipping:
-		v.skipHole()
+		v.skip(hole)
 	}
 	if h.feed != nil && h.feed.cause == running {
 		h.feed.claim()
@@ -148,6 +149,10 @@ func (v *Viewer) overlap() time.Duration {
 // judgeFeed lets go of a feed that has failed, or has run past the splice.
 func (v *Viewer) judgeFeed() {
 	h, f := &v.handover, v.handover.feed
+	if v.position.Overlap.Sub(h.need) > nearLive { // its segment has grown, and the feed may be far behind
+		h.stage, h.feed = seeking, nil
+		return
+	}
 	missed := f.hasMissed(v.position.Overlap, v.overlap())
 	if f.cause == running && !missed {
 		return
@@ -156,7 +161,7 @@ func (v *Viewer) judgeFeed() {
 	case f.Peer != "":
 		h.avoid = append(h.avoid, f.Peer)
 	case f.From == 0:
-	case f.cause == noPast, missed && h.wide:
+	case f.cause == noPast, missed && h.wide, f.start.Sub(h.need) > longestGOP:
 		h.stage = hopeless
 	case missed:
 		h.wide = true
@@ -177,8 +182,9 @@ func (f *Feed) hasMissed(need cache.Instant, overlap time.Duration) bool {
 func (v *Viewer) seekSource() {
 	c, h, need := v.channel, &v.handover, v.position.Overlap
 	overlap := v.overlap()
+	h.need = need
 	// A feed that is further off than a new one would be is not worth the wait.
-	reach := overlap + c.source.gop + c.margin()
+	reach := overlap + c.source.gop + min(c.margin(), time.Second)
 	for _, f := range c.feeds {
 		from, head := f.From, f.From
 		if f.segment.present {
@@ -191,7 +197,7 @@ func (v *Viewer) seekSource() {
 	}
 
 	backingOff := c.now.Up < c.source.retryAt
-	if backingOff && !c.steward.hasPeers.Load() {
+	if backingOff && !c.steward.hasPeers.Load() || h.opened != 0 && c.now.Up-h.opened < pollEvery {
 		return
 	}
 	from := need.Add(-overlap)
@@ -200,37 +206,13 @@ func (v *Viewer) seekSource() {
 	case decision.Peer == "" && c.archive.state == ArchiveNone:
 		h.stage = hopeless
 	case decision.Peer != "" || !backingOff:
+		h.opened = c.now.Up
 		h.stage, h.feed = awaiting, c.open(Request{Verdict: decision, From: from, Exact: true, Via: v.Via})
 	}
 }
 
 // mayUse keeps a peer from waiting for a feed that comes from itself.
 func (v *Viewer) mayUse(f *Feed) bool { return v.Peer == "" || f.Peer != v.Peer }
-
-// skipHole takes a viewer over a stretch that the archive lacks: to what is held
-// just after it, or to a feed that is asked ever further on.
-func (v *Viewer) skipHole() {
-	c, h := v.channel, &v.handover
-	hole := v.position.At
-	if v.in != nil {
-		hole = v.in.Head
-	}
-	beyond := slices.ContainsFunc(c.segments, func(s *segment) bool {
-		return s.First > hole && s.First.Sub(hole) < h.skip+longestGOP
-	})
-	switch {
-	case beyond && v.position.Starved:
-		v.jump()
-	case beyond, h.skip > 0 && h.feed != nil && h.feed.cause == running:
-	default:
-		h.skip = max(2*h.skip, firstSkip)
-		if from := hole.Add(h.skip); from < c.edge() {
-			h.feed = c.open(Request{Verdict: verdict.Verdict{Action: verdict.Pass, Reason: "past a hole"}, From: from, Via: v.Via})
-		} else {
-			h.stage = hopeless
-		}
-	}
-}
 
 // jump moves a viewer whose next packet is lost for good. Another proxy is
 // disconnected instead: it would store what follows under the wrong time.

@@ -23,7 +23,7 @@ func (f *Feed) atEnd() bool {
 // starts a little before that end and ahead of the feed, which then merges into it.
 func (f *Feed) renew() {
 	c, s := f.channel, f.segment
-	if f.end == 0 || !s.present || s.watching == 0 && f.wanted < c.now.Up && f.successor == nil {
+	if f.end == 0 || !s.present || s.watching == 0 && f.wanted < c.now.Up {
 		return
 	}
 	left := f.end.Sub(s.Head)
@@ -46,6 +46,9 @@ func (f *Feed) renew() {
 	if f.successor != nil {
 		f.awaitSuccessor()
 		return
+	}
+	if s.watching > 0 && s.lead > longestGOP {
+		return // a handover will do, if its viewers ever get there
 	}
 	overlap := endSlack + toldOverlap
 	if wait := left - overlap - c.source.gop - c.margin(); wait > 0 {

@@ -25,7 +25,7 @@ func (c *Channel) retain(now Now, r *review) {
 			continue
 		}
 		if o, ok := r.orders[s.ID]; ok {
-			changed = c.obey(s, o) || changed
+			changed = c.obey(s, o, r) || changed
 		}
 		c.trim(s)
 	}
@@ -49,7 +49,7 @@ func (c *Channel) keptFrom() cache.Instant {
 
 // obey carries out an order, but drops nothing that is kept. It reports whether
 // viewers may have moved to another segment, or lost theirs.
-func (c *Channel) obey(s *segment, o verdict.Order) (changed bool) {
+func (c *Channel) obey(s *segment, o verdict.Order, r *review) (changed bool) {
 	kept, cuts := c.keptFrom(), o.Cuts
 	if o.Fate == verdict.Drop {
 		// Dropping a feed that is still wanted would only have it opened again.
@@ -71,16 +71,34 @@ func (c *Channel) obey(s *segment, o verdict.Order) (changed bool) {
 			changed = changed || s.rearmost < to
 			continue
 		}
-		// The viewer behind a cut must have the time to find a new feed.
+		ordered := to.Sub(from)
 		if viewer := c.viewerBefore(s, from); viewer != 0 {
-			from = max(from, viewer.Add(c.overlap()+c.source.gop+c.margin()))
+			from = max(from, c.endOfRunway(s, viewer))
 		}
-		if id, split := c.store.Cut(s.ID, from, to); split {
+		if s.feed != nil && s.feed == c.live { // its next viewer starts there
+			to = min(to, cmp.Or(s.Latest, newest))
+		}
+		if id, split := c.store.Split(s.ID, from, to); split {
 			older := c.record(id)
 			older.order, older.ours, changed = o, s.ours, true
+		} else {
+			r.refused += int64(max(ordered, 0).Seconds() * float64(c.source.rate))
 		}
 	}
 	return changed
+}
+
+// endOfRunway returns how much of a segment a viewer needs, to go on from a new feed
+// without a stall. That feed will start at a key frame, which must lie ahead of the viewer.
+func (c *Channel) endOfRunway(s *segment, viewer cache.Instant) cache.Instant {
+	key, found := c.store.AccessAfter(s.ID, viewer.Add(c.margin()))
+	if !found {
+		return s.Head
+	}
+	if c.archive.template != nil { // whose times are coarse
+		key = key.Add(c.source.gop)
+	}
+	return key.Add(c.overlap())
 }
 
 // trim moves a segment's tail as its order says.

@@ -23,6 +23,7 @@ type review struct {
 	segments [2][]verdict.Segment
 	viewers  [2][]verdict.Viewer
 	unused   int64 // bytes that segments take beyond their media
+	refused  int64 // bytes of cuts that were too short to make
 	orders   map[cache.SegmentID]verdict.Order
 	peers    []verdict.Peer
 	advert   Advert
@@ -51,7 +52,8 @@ func (s *Steward) Review(now Now, channels func(visit func(*Channel))) Advert {
 	s.reviewed.Store(int64(now.Up))
 	s.reviewAt.Store(int64(now.Up + reviewEvery))
 	r := &s.review
-	r.turn, r.unused = 1-r.turn, 0
+	// What could not be cut last time has to be found elsewhere.
+	r.turn, r.unused, r.refused = 1-r.turn, r.refused, 0
 	r.segments[r.turn], r.viewers[r.turn] = r.segments[r.turn][:0], r.viewers[r.turn][:0]
 	channels(func(c *Channel) { c.survey(now, r) })
 	r.peers = s.peers(now, "")
@@ -62,6 +64,9 @@ func (s *Steward) Review(now Now, channels func(visit func(*Channel))) Advert {
 	})
 	r.advert = Advert{Room: plan.Room, Segments: r.advert.Segments[:0]}
 	channels(func(c *Channel) { c.retain(now, r) })
+	if r.refused > 0 {
+		s.reviewSoon()
+	}
 	if wait := plan.Next.Sub(now.Wall.Time()); wait > 0 && wait < reviewEvery {
 		s.reviewAt.Store(min(s.reviewAt.Load(), int64(now.Up+wait)))
 	}

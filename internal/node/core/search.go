@@ -44,6 +44,7 @@ type search struct {
 	decided bool     // the policy has counted the request
 	avoid   []string // peers that have failed it
 	refused bool     // the source does not have the position
+	retried bool     // a feed has broken before its first key frame
 	clamped bool     // it has been moved to where the archive starts
 }
 
@@ -107,7 +108,7 @@ func (s *search) advance() bool {
 		case awaitingStart:
 			waits = s.waitsForStart()
 		case awaitingPosition:
-			if waits = s.waitsForHead(s.asked); !waits {
+			if waits = s.isEarly(s.feed.segment) && s.waitsForHead(s.asked); !waits {
 				s.arrive()
 			}
 		}
@@ -164,9 +165,11 @@ func (s *search) step() {
 		At: s.asked.Time(), Live: s.live, Held: g != nil, Handover: s.decided || s.exact, FromPeer: v.Forwarded(), Avoid: s.avoid,
 	})
 	s.decided = true
-	if cursor := s.seek(g); cursor != nil {
-		s.finish(cursor, nil)
-		return
+	if g != nil && !s.isEarly(g) {
+		if cursor := s.seek(g); cursor != nil {
+			s.finish(cursor, nil)
+			return
+		}
 	}
 	if g != nil && g.feed != nil {
 		s.awaitStart(g.feed)
@@ -180,6 +183,9 @@ func (s *search) fetch(decision verdict.Verdict) {
 	r := Request{Verdict: decision, Via: s.viewer.Via}
 	switch hasPast := s.archive.state != ArchiveNone; {
 	case s.live && (!s.exact || !hasPast):
+	case decision.Peer == "" && !s.exact && s.archive.template != nil && s.archive.template.Ends && s.edge().Sub(s.asked) < 2*endSlack:
+		s.live = true // the URL would name a stretch with nothing in it
+		return
 	case decision.Peer != "" || s.exact && hasPast && !s.refused:
 		r.From, r.Exact = s.asked, s.exact
 	case hasPast && !s.refused:
@@ -217,7 +223,7 @@ func (s *search) held() *segment {
 		// A feed starts a key frame before the time asked, or some way after it.
 		begins := f.From.Add(-overlapSlack(s.exact))
 		whole := !g.present || !f.trimmed() && (!s.exact || g.Tail <= s.at.Add(overlapSlack(true)))
-		reach := f.From.Add(s.now.Up - f.opened + s.source.preroll + sameMoment)
+		reach := max(f.From, g.Head).Add(s.source.preroll + sameMoment)
 		if f.From != 0 && f != s.tooLate && begins <= s.at && s.at <= max(reach, g.First) && (whole || s.at >= g.Head && s.first(g) != 0) {
 			return g
 		}
@@ -243,8 +249,6 @@ func (s *search) first(g *segment) cache.Instant {
 
 func (s *search) seek(g *segment) Cursor {
 	switch {
-	case g == nil:
-		return nil
 	case s.exact:
 		return s.store.SeekPacket(g.ID, s.asked.Add(Agreement))
 	case s.live:
@@ -259,6 +263,9 @@ func (s *search) nearest() Cursor {
 	var best cache.SegmentID
 	least := s.edge().Sub(s.at)
 	for _, g := range s.segments {
+		if len(s.viewer.Via) > 0 && g.Head < s.at {
+			continue // another proxy cannot be taken over the hole that follows
+		}
 		if distance := max(g.First.Sub(s.at), s.at.Sub(g.Head), 0); g.First != 0 && distance <= least {
 			best, least = g.ID, distance
 		}

@@ -15,7 +15,7 @@ func (s *search) awaitStart(f *Feed) {
 func (s *search) waitsForStart() bool {
 	f := s.feed
 	switch usable := s.first(f.segment) != 0; {
-	case usable && !s.live && !s.exact && s.source.preroll > 0:
+	case usable && s.isEarly(f.segment):
 		// Its first key frame need not be the last before the position.
 		s.stage, s.stageEnds = awaitingPosition, s.now.Up+s.source.preroll+sameMoment
 	case usable:
@@ -31,11 +31,20 @@ func (s *search) waitsForStart() bool {
 	return false
 }
 
+// isEarly reports whether g, which may have been asked early, may yet get a key frame before the position.
+func (s *search) isEarly(g *segment) bool {
+	noKeyUntil := g.Head
+	if s.source.gopMeasured {
+		noKeyUntil = max(g.Head, g.Latest.Add(s.source.gop-1))
+	}
+	return !s.live && !s.exact && s.source.preroll > 0 && g.feed != nil && noKeyUntil < s.asked
+}
+
 // waitsForHead reports whether the feed has not reached t yet, and still may.
 func (s *search) waitsForHead(t cache.Instant) bool {
 	waits := s.feed.cause == running && s.feed.segment.Head < t && s.now.Up < s.stageEnds
 	if waits {
-		s.wake(max(t.Sub(s.feed.segment.Head)-longestGather, headPoll))
+		s.wake(min(max(t.Sub(s.feed.segment.Head)-longestGather, headPoll), pollEvery))
 	}
 	return waits
 }
@@ -48,6 +57,8 @@ func (s *search) learnFrom(f *Feed) {
 	case !f.cause.isFailure():
 	case f.Peer != "":
 		s.avoid = append(s.avoid, f.Peer)
+	case f.link != nil && f.cause != Silent && !s.retried: // a parent may just have lost what it offered
+		s.retried = true
 	default:
 		s.finish(nil, f.err)
 	}
@@ -74,6 +85,8 @@ func (s *search) arrive() {
 	var cursor Cursor
 	switch s.stage = looking; {
 	case s.first(g) == 0:
+	case g.feed != f && s.isEarly(g): // it has merged into one that is as early
+		s.awaitStart(g.feed)
 	case s.live, s.first(g) <= s.at:
 		cursor = s.seek(g)
 	case g.Tail > s.at.Add(sameMoment): // the source has clamped the position
@@ -93,7 +106,11 @@ func (s *search) arrive() {
 // early enough to give the one before.
 func (s *search) askEarlier(f *Feed) {
 	g := f.segment
-	s.source.preroll = min(max(2*s.asked.Sub(f.From), s.source.preroll, time.Second, g.First.Sub(g.Tail)), longestGOP)
+	enough := max(s.source.gop, time.Second, g.First.Sub(g.Tail))
+	if early := s.asked.Sub(f.From); early >= enough {
+		enough = 2 * early
+	}
+	s.source.preroll = min(max(s.source.preroll, enough), longestGOP)
 	if s.tooLate = f; f.cause == running && !f.merged && f.waiters == 0 && g.rearmost == newest {
 		f.stop(unwatched, nil)
 		s.store.Drop(g.ID)

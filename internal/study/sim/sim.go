@@ -76,15 +76,18 @@ func (s Scenario) Workload() ([]Request, error) {
 	return s.evening(), nil
 }
 
+// NewPolicy returns the scenario's first, for one node.
+func (s Scenario) NewPolicy() (verdict.CacheVerdictManager, error) {
+	return verdict.New(s.config(s.Policy[0]))
+}
+
 // Play runs requests such as Workload returns, under the scenario's first policy
 // and memory.
 func Play(ctx context.Context, s Scenario, requests []Request) (*Run, error) {
 	if err := s.validate(); err != nil {
 		return nil, err
 	}
-	w, err := newWorld(s, requests, func() (verdict.CacheVerdictManager, error) {
-		return verdict.New(s.config(s.Policy[0]))
-	})
+	w, err := newWorld(s, requests, s.NewPolicy)
 	if err == nil {
 		err = w.run(ctx)
 	}

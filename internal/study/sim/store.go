@@ -152,12 +152,16 @@ func (s *store) dropBefore(r *run, t cache.Instant) {
 	s.setTail(r, t)
 }
 
-func (s *store) Cut(id cache.SegmentID, from, to cache.Instant) (cache.SegmentID, bool) {
+func (s *store) AccessAfter(_ cache.SegmentID, t cache.Instant) (cache.Instant, bool) {
+	return s.keyBefore(t).Add(s.gop), true
+}
+
+func (s *store) Split(id cache.SegmentID, from, to cache.Instant) (cache.SegmentID, bool) {
 	r := s.find(id)
 	if r == nil || from < r.tail {
 		return 0, false
 	}
-	from, to = s.chunkBefore(r, from+1).Add(s.chunkTime), s.chunkBefore(r, s.keyBefore(min(to, s.head(r))))
+	from, to = s.chunkBefore(r, from+1).Add(s.chunkTime), s.chunkBefore(r, to)
 	if from >= to {
 		return 0, false
 	}
