@@ -46,13 +46,13 @@ func (n *Node) admit(r *server.Request) error {
 		return nil
 	}
 
-	now := time.Now()
+	now := time.Since(started)
 	given, ok := r.Credentials()
 	password, known := access.Users[given.User]
 	want, got := password, given.Password
 	if given.Nonce != "" {
 		want, got = digest(digest(given.User, realm, password), given.Nonce, digest(r.Method, given.URI)), given.Response
-		ok = given.Nonce == n.nonce(r, now) || given.Nonce == n.nonce(r, now.Add(-nonceLife))
+		ok = given.Nonce == n.nonce(r, now) || given.Nonce == n.nonce(r, now-nonceLife)
 	}
 	if subtle.ConstantTimeCompare([]byte(want), []byte(got)) == 1 && ok && known {
 		return nil
@@ -66,10 +66,11 @@ func (n *Node) admit(r *server.Request) error {
 	return n.gate.count("password", challenge)
 }
 
-// nonce is good for one address and one stretch of time, so none is stored.
-func (n *Node) nonce(r *server.Request, now time.Time) string {
+// nonce is good for one address and one stretch of time, so none is stored. That
+// time is monotonic, since the system clock may be set between two requests.
+func (n *Node) nonce(r *server.Request, now time.Duration) string {
 	mac := hmac.New(sha256.New, n.secret)
-	fmt.Fprint(mac, r.Viewer.Addr(), now.Truncate(nonceLife).Unix())
+	fmt.Fprint(mac, r.Viewer.Addr(), now.Truncate(nonceLife))
 	return fmt.Sprintf("%.16x", mac.Sum(nil))
 }
 

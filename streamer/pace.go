@@ -100,9 +100,12 @@ func (v *Viewer) pump(o *outbox, now time.Time) (ticks int) {
 func (v *Viewer) report(o *outbox, now time.Time, goodbye bool) {
 	v.pace.nextReport = now.Add(reportEvery)
 	presented := v.pace.presented.Add(now.Sub(v.pace.wall))
+	// Players time tracks by the difference between reports, so these must not follow
+	// a step of the system clock.
+	steady := v.opened.Add(now.Sub(v.opened))
 	for i := range v.tracks {
 		if t := &v.tracks[i]; t.ssrc != 0 && !t.Bare {
-			if packet, err := t.senderReport(now, presented, v.name, goodbye); err == nil {
+			if packet, err := t.senderReport(steady, presented, v.name, goodbye); err == nil {
 				o.report(t, packet)
 			}
 		}

@@ -15,6 +15,7 @@ import (
 type Viewer struct {
 	streamer *Streamer
 	name     string // RTCP's CNAME, by which players see that tracks belong together
+	opened   time.Time
 	heard    atomic.Int64
 	ended    atomic.Bool
 
@@ -43,7 +44,7 @@ type First struct {
 
 // NewViewer returns a viewer of a channel whose tracks have these clock rates.
 func (s *Streamer) NewViewer(clockRates []int) *Viewer {
-	v := &Viewer{streamer: s, name: rand.Text()[:16], tracks: make([]track, len(clockRates))}
+	v := &Viewer{streamer: s, opened: time.Now(), name: rand.Text()[:16], tracks: make([]track, len(clockRates))}
 	for i, rate := range clockRates {
 		v.tracks[i] = track{clockRate: rate, sequence: uint16(mathrand.Uint32()), offset: mathrand.Uint32()}
 	}
