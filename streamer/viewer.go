@@ -138,7 +138,7 @@ func (v *Viewer) Handles() (handles []Handle, at cache.Instant) {
 		if next := v.cursor.Peek(1); len(next) > 0 {
 			presented = v.presentation(next[0])
 		} else {
-			presented = presented.Add(time.Since(v.pace.wall))
+			presented = presented.Add(time.Since(v.pace.wall) + burst) // packets leave that much early
 		}
 	}
 	handles = make([]Handle, len(v.tracks))
