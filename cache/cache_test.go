@@ -97,6 +97,26 @@ func TestMergeAcrossClocksThatDisagree(t *testing.T) {
 	}
 }
 
+// A key frame is known only some packets after it began.
+func TestMergeKeepsAKeyFrameThatOnlyOneFeedHasRecognised(t *testing.T) {
+	for _, from := range []int{gop - 5, gop} {
+		ch := newCache(t, 16).NewChannel()
+		ahead, behind := newFeed(ch, gop), newFeed(ch, from)
+		ahead.writeTo(t, gop+10)
+		for n := from; n < gop+2; n++ {
+			if err := behind.Append(numbered(n, 1316, 1)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		ch.Splice()
+		c := ch.Seek(ahead.id(), airs(gop+5))
+		if c == nil || len(ch.Segments()) != 1 {
+			t.Fatalf("from %d: no key frame in %+v", from, ch.Segments())
+		}
+		wantRun(t, c, gop, gop+10)
+	}
+}
+
 func TestNullPacketsDoNotFoolASplice(t *testing.T) {
 	ch := newCache(t, 64).NewChannel()
 	packet := func(n int) Packet {

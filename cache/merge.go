@@ -78,6 +78,7 @@ func (ch *Channel) join(a, b *segment, j seam) {
 	}
 
 	ch.dropOldest(b, j.chunk)
+	a.borrowAccess(b, j.pass)
 	ch.voidOverlap(b, j.pass, a.head())
 	for track, m := range b.last {
 		if m.set && m.at >= a.last[track].at {
@@ -96,6 +97,30 @@ func (ch *Channel) join(a, b *segment, j seam) {
 		}
 	}
 	ch.forget(b)
+}
+
+// borrowAccess marks in s the random-access points that it lacks, among the first
+// pass packets of from, which are its own last. Its feed may have stopped within a
+// key frame, before it could tell that it was one.
+func (s *segment) borrowAccess(from *segment, pass [MaxTracks]int) {
+	const sameFrame = 100 * time.Millisecond // after a splice by time, they are not the same packet
+	points := from.access
+	for p := range (place{from.chunks[0], 0}).onward {
+		if pass == [MaxTracks]int{} || len(points) == 0 {
+			return
+		}
+		track := p.record().track()
+		if pass[track] == 0 {
+			continue
+		}
+		if pass[track]--; p != points[0].place {
+			continue
+		}
+		if a, n := points[0], len(s.access); n == 0 || a.at().Sub(s.access[n-1].at()) > sameFrame {
+			s.markAccess(Access{Track: track, Back: pass[track], Lead: a.lead, Skip: a.skip, Anywhere: a.anywhere})
+		}
+		points = points[1:]
+	}
 }
 
 // voidOverlap voids the first pass packets of each track, and strands the

@@ -112,10 +112,12 @@ func (w *Writer) makeRoom(size int) error {
 func (w *Writer) MarkAccess(a Access) {
 	w.channel.mu.Lock()
 	defer w.channel.mu.Unlock()
-	s := w.segment
-	if w.closed || s == nil || a.Back < 0 {
-		return
+	if !w.closed && w.segment != nil && a.Back >= 0 {
+		w.segment.markAccess(a)
 	}
+}
+
+func (s *segment) markAccess(a Access) {
 	var last place
 	if n := len(s.access); n > 0 {
 		last = s.access[n-1].place
