@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [players, netns, browser, packaging, soak]
+  build-tags: [players, netns, browser, packaging, soak, loop]
 linters:
   default: standard
   enable:

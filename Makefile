@@ -12,7 +12,7 @@ GSTREAMER := gstreamer1.0-tools gstreamer1.0-plugins-good gstreamer1.0-plugins-b
 python = @/usr/bin/python3 -c 'import gi; gi.require_version("GstRtspServer", "1.0")' 2>/dev/null || \
 	{ echo "$@ needs GStreamer for Python; on Debian, install $(GSTREAMER)" >&2; exit 1; }
 
-.PHONY: build demo install dist test test-api test-players test-net test-browser test-packaging soak bench lint clean
+.PHONY: build demo install dist test test-api test-players test-net test-loop test-browser test-packaging soak bench lint clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o $(BINARY) ./cmd/tsproxy
@@ -46,6 +46,10 @@ test-net:
 	$(call need,ip nft unshare nsenter ffmpeg,iproute2 nftables util-linux ffmpeg)
 	$(python)
 	$(GOTEST) -tags netns -run '^TestNet' ./cmd/tsproxy/internal/e2e ./internal/rtsp/client
+
+# Plays an evening twice, in real time.
+test-loop:
+	$(GOTEST) -tags loop -run '^TestLoop' ./cmd/tsproxy/internal/e2e
 
 test-browser:
 	$(call need,chromium promtool,chromium prometheus)

@@ -27,7 +27,7 @@ memory in the lists gets nodes of its own, and all play at once.`,
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	simflags.Add(flags, &r.Scenario)
-	file := scenario.File[sim.Scenario]{Settings: &r.Scenario, Paths: []*string{&r.Scenario.RequestsCSV}}
+	file := scenario.File[sim.Scenario]{Settings: &r.Scenario, Lists: []*scenario.Files{&r.Scenario.RequestsCSV}}
 	file.AddFlag(flags)
 	flags.Float64Var(&r.Scale, "scale", 0.1, "factor by which times and memory shrink")
 	flags.Var(&r.MediaBitrate, "media-bitrate", "send this in place of --bitrate, with memory changed in the same ratio")
@@ -39,6 +39,9 @@ memory in the lists gets nodes of its own, and all play at once.`,
 		}
 		if err := file.Load(); err != nil {
 			return nil, err
+		}
+		if err := r.Scenario.Complete(file.Given); err != nil {
+			return nil, file.Locate(err)
 		}
 		r.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 		played, err := r.Run(ctx)

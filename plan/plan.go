@@ -43,7 +43,7 @@ func planCommand(read lineup.Reader) *cobra.Command {
 			return cmd.Help()
 		},
 	}
-	cmd.AddCommand(planSizeCommand(), planPlaceCommand(read), planCoverCommand(), planReplicateCommand(),
+	cmd.AddCommand(planSizeCommand(read), planCapacityCommand(), planPlaceCommand(read), planCoverCommand(), planReplicateCommand(),
 		planEquipCommand(), planMetroCommand(), planBroadcastCommand(), planServersCommand())
 	return cmd
 }
@@ -59,6 +59,7 @@ type planResult interface {
 type planner[S any, R planResult] struct {
 	scenario *S        // the command's flags are bound to its fields
 	paths    []*string // its settings that name files
+	lists    []*scenario.Files
 	plan     func(context.Context, S) (R, error)
 
 	file      scenario.File[S]
@@ -70,7 +71,7 @@ type planner[S any, R planResult] struct {
 func (p *planner[S, R]) attach(cmd *cobra.Command) *cobra.Command {
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	p.file = scenario.File[S]{Settings: p.scenario, Paths: p.paths, IsName: topology.IsGenerator}
+	p.file = scenario.File[S]{Settings: p.scenario, Paths: p.paths, Lists: p.lists, IsName: topology.IsGenerator}
 	p.file.AddFlag(flags)
 	flags.StringVar(&p.chartPath, "chart", "", "draw the result in this .svg or .png `file`")
 	flags.BoolVar(&p.json, "json", false, "print the result as JSON")

@@ -1,8 +1,11 @@
 package plan
 
 import (
+	"context"
+
 	"github.com/spf13/cobra"
 
+	"github.com/tsproxy/tsproxy/internal/study/scenario"
 	"github.com/tsproxy/tsproxy/internal/study/sim"
 	"github.com/tsproxy/tsproxy/internal/study/simflags"
 )
@@ -16,12 +19,20 @@ func simulateCommand() *cobra.Command {
 			"2,400 start-over requests on 5 channels. A list, with commas, makes a run for each value.",
 		Example: "  tsproxy simulate --policy fixed,cfe,gap --memory 0.5GB,1GB,2GB --chart origin.svg\n" +
 			"  tsproxy simulate --topology cooperative --memory 0.5GB --json\n" +
+			"  tsproxy simulate --evening live --memory 0.5GB,2GB\n" +
 			"  tsproxy simulate --requests-csv configs/simulate/requests.csv --memory 200MB",
 	}
 	flags := cmd.Flags()
 	simflags.Add(flags, &s)
+	flags.Var(&s.Keep, "keep", "time that each node holds behind live on every channel")
 	flags.Var(&s.Figure, "figure", "what --chart draws: 5.7 streams over time, 5.8 cache loads, 5.9 origin load, 5.10 links")
 
-	p := &planner[sim.Scenario, *sim.Result]{scenario: &s, paths: []*string{&s.RequestsCSV}, plan: sim.Simulate}
+	p := &planner[sim.Scenario, *sim.Result]{scenario: &s, lists: []*scenario.Files{&s.RequestsCSV}}
+	p.plan = func(ctx context.Context, s sim.Scenario) (*sim.Result, error) {
+		if err := s.Complete(p.file.Given); err != nil {
+			return nil, err
+		}
+		return sim.Simulate(ctx, s)
+	}
 	return p.attach(cmd)
 }

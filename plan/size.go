@@ -3,50 +3,58 @@ package plan
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/tsproxy/tsproxy/internal/units"
+	"github.com/tsproxy/tsproxy/internal/study/scenario"
+	"github.com/tsproxy/tsproxy/plan/internal/lineup"
 	"github.com/tsproxy/tsproxy/plan/internal/size"
 )
 
-func planSizeCommand() *cobra.Command {
-	const minute = units.Duration(time.Minute)
-	s := size.Scenario{HalfLife: 5 * minute, Nodes: 1, Interval: 5 * minute, Programme: 45 * minute, Origin: "rtsp://origin.example"}
+func planSizeCommand(read lineup.Reader) *cobra.Command {
+	s := size.Defaults()
+	s.Origin = usualOrigin
 	cmd := &cobra.Command{
 		Use:   "size",
 		Short: "How much memory a node needs, or what its memory achieves",
-		Long: "Give --origin-share to get the window and the memory, or --memory to get the window\n" +
-			"and the origin's share. Given both, memory to spare keeps viewers on their own node.",
-		Example: "  tsproxy plan size --channels 5 --bitrate 2.5M --half-life 5m --origin-share 25%\n" +
-			"  tsproxy plan size --channels 20 --bitrate 8M --nodes 6 --memory 16GiB --print-config",
+		Long: "Give --origin-share to get the memory, --memory to get the origin's share, or --keep to get\n" +
+			"what a window on every channel takes. The answer comes from simulating the node's own policy,\n" +
+			"on a built-in evening or on the requests that nodes export as /api/v1/requests.csv.",
+		Example: "  tsproxy plan size --channels 5 --bitrate 2.5M --origin-share 25% --chart memory.svg\n" +
+			"  tsproxy plan size --playlist channels.m3u --bitrate 2.5M --bitrates HD=8M --keep 30m\n" +
+			"  tsproxy plan size --requests-csv north.csv,south.csv --origin-share 20% --print-config",
 	}
-	var printConfig, verify bool
+	var printConfig bool
 	flags := cmd.Flags()
-	flags.IntVar(&s.Channels, "channels", 0, "number of time-shifted channels")
-	flags.Var(&s.Bitrate, "bitrate", "bitrate of a channel, such as 2.5M")
-	flags.Var(&s.HalfLife, "half-life", "time in which requests for a programme halve")
-	flags.IntVar(&s.Nodes, "nodes", s.Nodes, "number of nodes that work together")
-	flags.Var(&s.OriginShare, "origin-share", "share of requests to leave to the origin, such as 0.25 or 25%")
+	flags.Var(&s.OriginShare, "origin-share", "share of what is watched to leave to the origin, such as 0.25 or 25%")
 	flags.Var(&s.Memory, "memory", "memory of each node, such as 1GiB")
-	flags.Var(&s.Interval, "interval", "time between verdicts, which sets the size of S")
-	flags.Var(&s.Programme, "programme", "length of a programme, beyond which the model is rough")
+	planLineUpFlags(flags, &s.Settings)
+	flags.IntVar(&s.Nodes, "nodes", s.Nodes, "number of nodes in the cluster, unless the requests name them")
+	flags.Var(&s.Policy, "policy", "cfe, cfs, cfa, gap, fixed or none")
+	flags.Var(&s.Interval, "interval", "time over which the policy counts requests")
+	flags.Var(&s.RequestsCSV, "requests-csv", "plan for the requests in this CSV `file`; repeat it for several")
+	flags.Var(&s.Evening, "evening", "or for a random evening. thesis: all start over; live: most viewers live, with zaps, pauses and rewinds")
+	flags.IntVar(&s.Viewers, "viewers", 0, "number of viewers over that evening (default 2400, or 5000 in the live one)")
+	flags.Var(&s.HalfLife, "half-life", "time in which requests for a programme halve")
+	flags.Var(&s.Programme, "programme", "length of a programme")
+	flags.Uint64Var(&s.Seed, "seed", s.Seed, "seed of the first random evening")
+	flags.IntVar(&s.Seeds, "seeds", 0, "number of evenings to play (default 4, or 2 if they are large)")
+	flags.BoolVar(&s.Curve, "curve", false, "also find what more or less memory would achieve, as --chart does")
+	flags.BoolVar(&s.Verify, "verify", false, "simulate the recommendation once more, in full and with another seed")
+	flags.StringVar(&s.Bench, "bench", "", "check the busiest node against this JSON `file` of the bench")
 	flags.StringVar(&s.Origin, "origin", s.Origin, "the origin's `URL`, for --print-config")
+	flags.StringSliceVar(&s.Hosts, "hosts", nil, "`addresses` of the cluster's nodes, for --print-config")
 
-	p := &planner[size.Scenario, *size.Result]{scenario: &s}
+	p := &planner[size.Scenario, *size.Result]{scenario: &s, paths: []*string{&s.Playlist, &s.Config, &s.Bench}, lists: []*scenario.Files{&s.RequestsCSV}}
 	p.plan = func(ctx context.Context, s size.Scenario) (*size.Result, error) {
-		result, err := size.Plan(s)
-		if err == nil && verify {
-			err = result.Verify(ctx)
-		}
+		s.Given, s.Curve = p.file.Given, s.Curve || p.chartPath != ""
+		result, err := size.Plan(ctx, s, read)
 		if err == nil && printConfig {
 			err = result.AddConfig()
 		}
 		return result, err
 	}
 	p.attach(cmd)
-	flags.BoolVar(&verify, "verify", false, "run the simulator on the answer")
 	flags.BoolVar(&printConfig, "print-config", false, "print a configuration for 'tsproxy serve' instead of the tables")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		result, err := p.run(cmd)

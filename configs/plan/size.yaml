@@ -5,5 +5,6 @@ bitrate: 2.5 Mbit/s
 half_life: 5 min
 nodes: 6
 origin_share: 5%
-memory: 1 GB        # of each node; what the target leaves over becomes L2
+memory: 1 GB        # of each node; without it, the answer is the least that meets the share
+seeds: 2
 origin: rtsp://origin.example

@@ -83,6 +83,8 @@ func (r Replay) check() error {
 		return scenario.Errorf("request_period", "a replay plays one evening; give one period")
 	case time.Duration(s.GOP) != origin.GOP:
 		return scenario.Errorf("gop", "the origin's is always %s; leave it out", origin.GOP)
+	case s.Keep > 0:
+		return scenario.Errorf("keep", "a replay's nodes start with nothing kept; leave it out")
 	case time.Duration(s.Linger) != core.Linger:
 		return scenario.Errorf("linger", "a real node's is always %s; leave it out", core.Linger)
 	}

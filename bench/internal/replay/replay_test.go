@@ -25,7 +25,7 @@ func TestRealNodesShareOneFeedInEveryTopology(t *testing.T) {
 	for topology, want := range map[sim.Topology]struct{ nodes, sessions int }{sim.Single: {2, 2}, sim.Hierarchy: {3, 1}, sim.Cooperative: {2, 1}} {
 		all.Go(func() {
 			r := Replay{Scenario: sim.Default(), Scale: 0.02, MediaBitrate: 500_000, Log: slog.New(slog.DiscardHandler)}
-			r.Scenario.Topology, r.Scenario.RequestsCSV = topology, requests
+			r.Scenario.Topology, r.Scenario.RequestsCSV = topology, []string{requests}
 			r.Scenario.Policy, r.Scenario.Interval = sim.List[sim.Policy]{"cfe", "fixed"}, units.Duration(50*time.Second)
 			result, err := r.Run(t.Context())
 			if err != nil {

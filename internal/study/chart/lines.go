@@ -27,6 +27,33 @@ type Series struct {
 type Lines struct {
 	Title, XLabel, YLabel string
 	Series                []Series
+	Remarks               []Remark
+}
+
+// A Remark is a few words, above and to the right of a point.
+type Remark struct {
+	At   Point
+	Text string
+}
+
+// addRemarks leaves out those that would run into the one before.
+func (c Lines) addRemarks(p *plot.Plot) error {
+	var all plotter.XYLabels
+	for _, r := range c.Remarks {
+		if last := len(all.XYs) - 1; last < 0 || math.Abs(r.At.X-all.XYs[last].X) > (p.X.Max-p.X.Min)/10 || math.Abs(r.At.Y-all.XYs[last].Y) > (p.Y.Max-p.Y.Min)/25 {
+			all.XYs, all.Labels = append(all.XYs, r.At), append(all.Labels, printable(r.Text))
+		}
+	}
+	labels, err := plotter.NewLabels(all)
+	if err != nil || len(all.XYs) == 0 {
+		return err
+	}
+	for i := range labels.TextStyle {
+		labels.TextStyle[i].Font, labels.TextStyle[i].Color = sans(9), colour(0)
+	}
+	labels.Offset = vg.Point{X: 3, Y: 4}
+	p.Add(labels)
+	return nil
 }
 
 // Save writes the chart to a .svg or .png file.
@@ -58,6 +85,9 @@ func (c Lines) Save(path string) error {
 		keys = append(keys, k)
 	}
 	p.Y.Min = min(p.Y.Min, 0)
+	if err := c.addRemarks(p); err != nil {
+		return fmt.Errorf("drawing %s: %w", path, err)
+	}
 	p.X.Tick.Marker, p.Y.Tick.Marker = roundTicks{}, roundTicks{}
 	return save(p, keys, path)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -16,6 +17,7 @@ import (
 type File[S any] struct {
 	Settings *S        // the command's flags are bound to its fields
 	Paths    []*string // those of its fields that name files
+	Lists    []*Files  // and those that name several
 	// IsName, if set, picks out the values of Paths that name something else.
 	IsName func(string) bool
 
@@ -38,7 +40,7 @@ func (f *File[S]) Load() (err error) {
 	var again []func() error
 	f.flags.Visit(func(flag *pflag.Flag) {
 		if list, ok := flag.Value.(pflag.SliceValue); ok {
-			items := list.GetSlice()
+			items := slices.Clone(list.GetSlice())
 			again = append(again, func() error { return list.Replace(items) })
 		} else {
 			text := flag.Value.String()
@@ -57,10 +59,20 @@ func (f *File[S]) Load() (err error) {
 			*path = f.yaml.Resolve(*path)
 		}
 	}
+	for _, list := range f.Lists {
+		for i, path := range *list {
+			(*list)[i] = f.yaml.Resolve(path)
+		}
+	}
 	for _, set := range again {
 		err = errors.Join(err, set())
 	}
 	return err
+}
+
+// Given reports whether a flag or the file has set a key.
+func (f *File[S]) Given(key string) bool {
+	return f.flags.Changed(strings.ReplaceAll(key, "_", "-")) || f.yaml != nil && f.yaml.Has("$."+key)
 }
 
 // Locate names the flag or the line of the setting that an error blames.

@@ -2,16 +2,20 @@ package sim
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
+
+	"github.com/tsproxy/tsproxy/internal/units"
 )
 
 // A reuse is a stretch of a channel that one viewer watches, and then another
-// after a gap. All are in seconds.
+// after a gap. Times are in seconds.
 type reuse struct {
 	gap    float64
 	from   float64 // when the first viewer starts on it
 	length float64
+	rate   float64 // of the channel, in bytes a second
 }
 
 // heldBy is the memory that saving the second fetch has taken by time t, in
@@ -22,51 +26,72 @@ func (r reuse) heldBy(t float64) float64 {
 	return ramp(t) - ramp(t-r.length) - ramp(t-r.gap)
 }
 
-// instants is how finely bound divides the evening. Memory may be averaged over
+// instants is how finely a bound divides the evening. Memory may be averaged over
 // each, which can only lower the bound.
 const instants = 2000
 
-// bound is that of so many nodes, if all their memory held media.
-func (s Scenario) bound(requests []Request, nodes int) float64 {
-	seconds := min(8*float64(s.Memory[0])/float64(s.Bitrate)*float64(nodes), 100*longest.Seconds())
-	return bound(requests, time.Duration(seconds*1e9))
+// A Bound is the least share of the watched media that the origin must send, if one
+// cache with foresight has so much memory. Media saves a fetch for each gap that
+// it is held, so at every instant the memory is best spent on the smallest gaps.
+type Bound struct {
+	reuses     []reuse // by gap
+	begin, end float64
+	watched    float64 // in bytes, as is all
+	all        float64
+	instants   int
 }
 
-// bound is the least share of the watched media that the origin must send, if one
-// cache with foresight holds so much of it. Media saves a fetch for each gap that
-// it is held, so at every instant the memory is best spent on the smallest gaps.
-func bound(requests []Request, capacity time.Duration) float64 {
-	begin, end, watched := requests[0].Time.Seconds(), 0.0, 0.0
+// NewBound returns a quick one, for guessing with. It lies a little below that of a Run.
+func (s Scenario) NewBound(requests []Request) *Bound { return s.newBound(requests, instants/10) }
+
+func (s Scenario) newBound(requests []Request, instants int) *Bound {
+	b := &Bound{begin: requests[0].Time.Seconds(), instants: instants}
 	byChannel := map[string][]Request{}
 	for _, r := range requests {
-		begin, end = min(begin, r.Time.Seconds()), max(end, (r.Time+r.Duration).Seconds())
-		watched += r.Duration.Seconds()
+		b.begin, b.end = min(b.begin, r.Time.Seconds()), max(b.end, (r.Time+r.Duration).Seconds())
 		byChannel[r.Channel] = append(byChannel[r.Channel], r)
 	}
-	var all []reuse
-	for _, viewers := range byChannel {
-		all = append(all, reuses(viewers)...)
+	channel := s.channelFinder()
+	for _, name := range slices.Sorted(maps.Keys(byChannel)) {
+		viewers, rate := byChannel[name], float64(channel(name).Bitrate)/8
+		for _, r := range reuses(viewers) {
+			r.rate = rate
+			b.reuses = append(b.reuses, r)
+		}
+		var watched, furthest time.Duration
+		for _, r := range viewers {
+			b.watched += rate * r.Duration.Seconds()
+			watched, furthest = min(watched+r.Duration, longest), max(furthest, r.shift())
+		}
+		b.all += rate * (min(watched, furthest) + time.Minute).Seconds()
 	}
-	slices.SortFunc(all, func(a, b reuse) int {
+	slices.SortFunc(b.reuses, func(a, b reuse) int {
 		return cmp.Or(cmp.Compare(a.gap, b.gap), cmp.Compare(a.from, b.from), cmp.Compare(a.length, b.length))
 	})
+	return b
+}
 
-	instant := (end - begin) / instants
-	free := slices.Repeat([]float64{capacity.Seconds() * instant}, instants)
+// Everything returns a memory that holds each channel as far back as anybody watches it.
+func (b *Bound) Everything() units.Bytes { return units.Bytes(b.all) }
+
+// At returns the bound for the memory of all nodes together, if all of it held media.
+func (b *Bound) At(memory units.Bytes) float64 {
+	instant := (b.end - b.begin) / float64(b.instants)
+	free := slices.Repeat([]float64{float64(memory) * instant}, b.instants)
 	saved := 0.0
-	for _, r := range all {
+	for _, r := range b.reuses {
 		if r.gap == 0 {
-			saved += r.length
+			saved += r.rate * r.length
 			continue
 		}
 		before := 0.0
-		for i := max(int((r.from-begin)/instant), 0); i < instants && begin+float64(i)*instant < r.from+r.length+r.gap; i++ {
-			held := r.heldBy(begin + float64(i+1)*instant)
+		for i := max(int((r.from-b.begin)/instant), 0); i < b.instants && b.begin+float64(i)*instant < r.from+r.length+r.gap; i++ {
+			held := r.rate * r.heldBy(b.begin+float64(i+1)*instant)
 			taken := min(held-before, free[i])
 			free[i], saved, before = free[i]-taken, saved+taken/r.gap, held
 		}
 	}
-	return max(1-saved/watched, 0)
+	return max(1-saved/b.watched, 0)
 }
 
 // reuses goes through a channel's broadcast time, and pairs each viewer with the
@@ -93,7 +118,7 @@ func reuses(viewers []Request) []reuse {
 		r := &readers[i]
 		if i > 0 && position > r.since {
 			ahead := readers[i-1].shift
-			found = append(found, reuse{(r.shift - ahead).Seconds(), (r.since + ahead).Seconds(), (position - r.since).Seconds()})
+			found = append(found, reuse{(r.shift - ahead).Seconds(), (r.since + ahead).Seconds(), (position - r.since).Seconds(), 0})
 		}
 		r.since = position
 	}

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"testing"
 	"time"
+
+	"github.com/tsproxy/tsproxy/internal/units"
 )
 
 func TestBoundByHand(t *testing.T) {
@@ -87,4 +89,10 @@ func TestBoundIsJustBelowTheBestCache(t *testing.T) {
 			t.Errorf("seed %d: the bound is %.4f and the best cache reaches %.4f", seed, got, best)
 		}
 	}
+}
+
+// bound is that of a memory that holds so much of any one channel.
+func bound(requests []Request, capacity time.Duration) float64 {
+	const bytesPerSecond = 1e6
+	return Scenario{Bitrate: 8 * bytesPerSecond}.newBound(requests, instants).At(units.Bytes(capacity.Seconds() * bytesPerSecond))
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -48,4 +49,15 @@ func TypicalBitrate(channels []Channel) units.Bitrate {
 		return 0
 	}
 	return known[len(known)/2]
+}
+
+// channelFinder returns a function that gives the settings of any channel.
+func (s Scenario) channelFinder() func(name string) Channel {
+	listed := map[string]Channel{}
+	for _, c := range s.LineUp {
+		listed[c.Name] = c
+	}
+	return func(name string) Channel {
+		return cmp.Or(listed[name], Channel{Name: name, Bitrate: s.Bitrate, Keep: time.Duration(s.Keep)})
+	}
 }

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/tsproxy/tsproxy/internal/study/scenario"
+	"github.com/tsproxy/tsproxy/internal/demandcsv"
 	"github.com/tsproxy/tsproxy/internal/textfile"
 	"github.com/tsproxy/tsproxy/internal/units"
 )
@@ -22,73 +22,68 @@ import (
 const slot = 30 * time.Minute
 
 // A requestFile is a CSV file with the columns time, channel and duration, and
-// perhaps position, programme and node. Other columns are passed over.
+// perhaps position, programme, node and bitrate. Other columns are passed over.
 type requestFile struct {
+	*ledger
 	columns map[string]int
-	times   timeReader
-	nodes   map[string]int       // by name, in order of appearance
-	names   map[[2]string]string // the spelling of each, by column and plain form
-	cells   []string             // of the row in hand
+	header  []string
+	cells   []string // of the row in hand
 }
 
-func (s Scenario) readRequests() ([]Request, error) {
-	text, err := textfile.Read(s.RequestsCSV)
-	if err != nil {
-		return nil, err
-	}
-	f := requestFile{nodes: map[string]int{}, names: map[[2]string]string{}}
-	requests, line, err := f.read(string(text))
-	if err != nil {
-		return nil, fmt.Errorf("%s:%d: %w", s.RequestsCSV, line, err)
-	}
-	if len(requests) == 0 {
-		return nil, fmt.Errorf("%s: it holds no requests; add a row for each below the header", s.RequestsCSV)
-	}
-	sortByTime(requests)
-	if span := requests[len(requests)-1].Time - requests[0].Time; span > longest {
-		return nil, fmt.Errorf("%s: its requests span %.0f days; check the earliest and latest time, or split it into months", s.RequestsCSV, span.Hours()/24)
-	}
-	if _, named := f.columns["node"]; !named {
-		places := scenario.Random(s.Seed, "nodes")
-		for i := range requests {
-			requests[i].Node = places.IntN(s.nodes())
-		}
-	} else if s.Nodes > 0 && s.Nodes < len(f.nodes) {
-		return nil, scenario.Errorf("nodes", "%s names %d nodes; give at least that many, or leave it out", s.RequestsCSV, len(f.nodes))
-	}
-	return requests, nil
-}
+// isExport reports whether a node wrote the file, so that its names are exact.
+func (f *requestFile) isExport() bool { return slices.Equal(f.header, demandcsv.Header()) }
 
-// read returns the requests, or the line that is wrong.
-func (f *requestFile) read(text string) (requests []Request, line int, err error) {
+// read adds the rows to the ledger, or returns the line that is wrong.
+func (f *requestFile) read(text string) (line int, err error) {
 	lines := strings.SplitAfter(text, "\n")
 	header, separator, err := f.findHeader(lines)
 	if err != nil {
-		return nil, header, err
+		return header, err
 	}
 	reader := newReader(strings.Join(lines[header:], ""), separator)
-	width := len(f.cells)
+	f.header, f.headers = f.cells, f.headers+1
+	width := len(f.header)
 	for {
 		f.cells, err = reader.Read()
 		if errors.Is(err, io.EOF) {
-			return requests, 0, nil
+			return 0, nil
 		}
 		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
-			return nil, header + bad.StartLine, fmt.Errorf("%w; put the whole cell in quotes and double the quotes within", bad.Err)
+			return header + bad.StartLine, fmt.Errorf("%w; put the whole cell in quotes and double the quotes within", bad.Err)
 		}
-		line, _ = reader.FieldPos(0)
-		if blank(f.cells) {
-			continue
+		switch line, _ = reader.FieldPos(0); {
+		case blank(f.cells):
+		case slices.EqualFunc(f.cells, f.header, isHeading): // files that were joined end to end
+			f.headers++
+		case len(f.cells) > width && !blank(f.cells[width:]):
+			err = fmt.Errorf("the row has %d cells and the header %d; quote any cell that holds %q", len(f.cells), width, separator)
+		default:
+			err = f.row()
 		}
-		if len(f.cells) > width && !blank(f.cells[width:]) {
-			return nil, header + line, fmt.Errorf("the row has %d cells and the header %d; quote any cell that holds %q", len(f.cells), width, separator)
-		}
-		r, err := f.request()
 		if err != nil {
-			return nil, header + line, err
+			return header + line, err
 		}
-		requests = append(requests, r)
 	}
+}
+
+func isHeading(cell, column string) bool {
+	return strings.EqualFold(strings.Trim(cell, " \ufeff"), column)
+}
+
+func (f *requestFile) row() error {
+	r, err := f.request()
+	if err != nil {
+		return err
+	}
+	var bitrate units.Bitrate
+	if text := f.cell("bitrate"); text != "" && (bitrate.Set(text) != nil || bitrate > 1e10) {
+		return fmt.Errorf("the bitrate %q cannot be used; give the channel's, up to 10G, or leave the cell empty", text)
+	}
+	if bitrate > 0 && bitrate < leastBitrate && !f.isExport() {
+		return fmt.Errorf("the bitrate %q is under 1 kbit/s; give its unit, such as 2.5M", f.cell("bitrate"))
+	}
+	f.add(r, bitrate, f.isExport())
+	return nil
 }
 
 func newReader(text string, separator rune) *csv.Reader {
@@ -148,6 +143,14 @@ func (f *requestFile) cell(column string) string {
 	return ""
 }
 
+// name reads a column of names.
+func (f *requestFile) name(column string) string {
+	if i := f.columns[column]; f.isExport() {
+		return demandcsv.Unguard(f.cells[i])
+	}
+	return demandcsv.Unguard(f.cell(column))
+}
+
 // instant reads a column of times, which gives otherwise where it is empty.
 func (f *requestFile) instant(column string, otherwise time.Duration) (time.Duration, error) {
 	text := f.cell(column)
@@ -163,7 +166,10 @@ func (f *requestFile) instant(column string, otherwise time.Duration) (time.Dura
 
 // checkSpelling refuses a name that would quietly count as a second channel or node.
 func (f *requestFile) checkSpelling(column string) error {
-	name := f.cell(column)
+	if f.isExport() {
+		return nil
+	}
+	name := f.name(column)
 	key := [2]string{column, strings.TrimRight(strings.ToLower(norm.NFKC.String(name)), ".")}
 	if first := cmp.Or(f.names[key], name); first != name {
 		return fmt.Errorf("the %s %+q is %+q above; spell it in one way, or make the two differ more", column, name, first)
@@ -181,7 +187,7 @@ func (f *requestFile) request() (r Request, err error) {
 	if err := cmp.Or(f.checkSpelling("channel"), f.checkSpelling("node")); err != nil {
 		return r, err
 	}
-	r.Channel = f.cell("channel")
+	r.Channel = f.name("channel")
 	if r.Time, err = f.instant("time", 0); err != nil {
 		return r, err
 	}
@@ -196,10 +202,10 @@ func (f *requestFile) request() (r Request, err error) {
 		return r, fmt.Errorf("duration: %w", err)
 	}
 	r.Duration = time.Duration(duration)
-	if _, known := f.nodes[f.cell("node")]; !known {
-		f.nodes[f.cell("node")] = len(f.nodes)
+	if _, known := f.nodes[f.name("node")]; !known {
+		f.nodes[f.name("node")] = len(f.nodes)
 	}
-	r.Node = f.nodes[f.cell("node")]
+	r.Node = f.nodes[f.name("node")]
 
 	switch {
 	case r.Position > r.Time:

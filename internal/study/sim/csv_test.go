@@ -10,7 +10,7 @@ import (
 
 func readCSV(t *testing.T, text string) ([]Request, error) {
 	s := Default()
-	s.RequestsCSV = plantest.File(t, "requests.csv", text)
+	s.RequestsCSV = []string{plantest.File(t, "requests.csv", text)}
 	return s.Workload()
 }
 

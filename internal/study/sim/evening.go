@@ -2,7 +2,6 @@ package sim
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -11,26 +10,49 @@ import (
 	"github.com/tsproxy/tsproxy/internal/study/scenario"
 )
 
+// A schedule is what the channels air, and how much each programme is wanted.
+type schedule struct {
+	Scenario
+	names           []string
+	channels, ranks zipf
+	slots           [][]int // when each channel airs its programme of each rank
+}
+
+func (s Scenario) newSchedule(random *rand.Rand) *schedule {
+	c := &schedule{Scenario: s, channels: newZipf(s.Channels, s.ChannelZipf), ranks: newZipf(s.Programmes, s.Zipf)}
+	for i := range s.Channels {
+		c.slots, c.names = append(c.slots, random.Perm(s.Programmes)), append(c.names, ChannelName(i))
+		if i < len(s.LineUp) {
+			c.names[i] = s.LineUp[i].Name
+		}
+	}
+	return c
+}
+
+// startOver draws the start of a programme, and when somebody asks for it.
+func (c *schedule) startOver(channel int, random *rand.Rand) (start, asked time.Duration) {
+	// The share of an endless exponential decay that falls within the period.
+	within := 1 - math.Exp2(-c.RequestPeriod[0].Seconds()/c.HalfLife.Seconds())
+	start = time.Duration(c.slots[channel][c.ranks.draw(random)])*time.Duration(c.Programme) + time.Duration(channel)*time.Duration(c.Stagger)
+	return start, start + time.Duration(-math.Log2(1-within*random.Float64())*float64(c.HalfLife))
+}
+
+// programmeAt returns the start of the one that is on air at a position.
+func (c *schedule) programmeAt(channel int, position time.Duration) time.Duration {
+	length := time.Duration(c.Programme)
+	return position - ((position-time.Duration(channel)*time.Duration(c.Stagger))%length+length)%length
+}
+
 // evening draws start-over requests: each viewer watches one programme from its
 // beginning to its end. The number of nodes changes nothing but who is asked.
 func (s Scenario) evening() []Request {
 	random, places := scenario.Random(s.Seed, "requests"), scenario.Random(s.Seed, "nodes")
-	channels, ranks := newZipf(s.Channels, s.ChannelZipf), newZipf(s.Programmes, s.Zipf)
-	slots := make([][]int, s.Channels) // when each channel airs its programme of each rank
-	for i := range slots {
-		slots[i] = random.Perm(s.Programmes)
-	}
-	// The share of an endless exponential decay that falls within the period.
-	within := 1 - math.Exp2(-s.RequestPeriod[0].Seconds()/s.HalfLife.Seconds())
-
-	requests := make([]Request, s.Requests)
+	c, requests := s.newSchedule(random), make([]Request, s.viewers())
 	for i := range requests {
-		channel := channels.draw(random)
-		start := time.Duration(slots[channel][ranks.draw(random)])*time.Duration(s.Programme) +
-			time.Duration(channel)*time.Duration(s.Stagger)
-		late := time.Duration(-math.Log2(1-within*random.Float64()) * float64(s.HalfLife))
+		channel := c.channels.draw(random)
+		start, asked := c.startOver(channel, random)
 		requests[i] = Request{
-			Time: start + late, Node: places.IntN(s.nodes()), Channel: fmt.Sprint("ch", channel+1),
+			Time: asked, Node: places.IntN(s.nodes()), Channel: c.names[channel],
 			Position: start, Programme: start, Duration: time.Duration(s.Programme),
 		}
 	}

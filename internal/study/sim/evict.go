@@ -4,23 +4,31 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/demandcsv"
 )
 
 func (n *node) used() (bytes int64) {
-	for _, ch := range n.channels {
+	for _, ch := range n.active {
 		for _, r := range ch.store.runs {
-			bytes += n.bytes(r)
+			bytes += ch.store.bytes(r)
 		}
 	}
 	return bytes
+}
+
+// skipped returns what the feeds have brought during the reviews that a stride leaves
+// out. Those would have made room for it, as the next will.
+func (n *node) skipped() int64 {
+	left := min(n.now-n.reviewed, n.Stride) - time.Second
+	return int64(max(left, 0).Seconds() * float64(demandcsv.Rate(int64(n.fetched.bitrate))))
 }
 
 // evict does what a real cache has done since the last review: it drops what is not
 // needed, and then the chunks that were stored first. A real cache would go on to
 // take chunks from under viewers. Here a node with so little memory goes over it.
 func (n *node) evict() {
-	over := n.used() - int64(n.Memory[0])
-	for _, ch := range n.channels {
+	over := n.used() - int64(n.Memory[0]) - n.skipped()
+	for _, ch := range n.active {
 		for _, r := range ch.store.runs {
 			if over > 0 && r.need > 0 && r.need < n.head(r).Sub(r.tail) {
 				over -= ch.store.free(r, n.head(r).Add(-r.need), over)
@@ -30,7 +38,7 @@ func (n *node) evict() {
 	for over > 0 {
 		var victim *run
 		var owner *store
-		for _, ch := range n.channels {
+		for _, ch := range n.active {
 			for _, r := range ch.store.runs {
 				if (victim == nil || r.tail.Add(r.late) < victim.tail.Add(victim.late)) && ch.store.unwatched(r) > r.tail {
 					victim, owner = r, ch.store

@@ -1,7 +1,9 @@
 package sim
 
 import (
+	"cmp"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
@@ -18,6 +20,8 @@ type node struct {
 	name     string
 	steward  *core.Steward
 	channels []*channel // as the world's listings
+	active   []*channel // those that reviews visit, in the same order
+	reviewed time.Duration
 	parent   *node
 	peers    []*node
 	review   alarm
@@ -30,16 +34,18 @@ type node struct {
 
 // A channel drives one channel's core.
 type channel struct {
-	node  *node
-	index int
-	core  *core.Channel
-	store *store
-	feeds map[*core.Feed]*feed
-	tick  alarm
+	node    *node
+	index   int
+	core    *core.Channel
+	store   *store
+	feeds   map[*core.Feed]*feed
+	tick    alarm
+	viewers int
+	active  bool
 }
 
 func (w *world) newNode(name string, policy verdict.CacheVerdictManager) *node {
-	n := &node{world: w, name: name}
+	n := &node{world: w, name: name, reviewed: w.now - w.Stride}
 	log := slog.New(slog.DiscardHandler)
 	config := core.Config{Node: name, Memory: int64(w.Memory[0]), Chunk: w.chunk, Policy: policy, Seed: w.Seed, Log: log}
 	if w.Topology == Cooperative {
@@ -47,9 +53,9 @@ func (w *world) newNode(name string, policy verdict.CacheVerdictManager) *node {
 	}
 	n.steward, n.review.ring = core.NewSteward(config), n.holdReview
 	for i, l := range w.listings {
-		ch := &channel{node: n, index: i, store: &store{world: w}, feeds: map[*core.Feed]*feed{}}
-		ch.core = n.steward.NewChannel(w.clock(), l.name, core.Settings{
-			MaxWindow: maxWindow, Patience: core.Patience, Linger: time.Duration(w.Linger), Archive: core.ArchiveWorks, Programme: l.programme,
+		ch := &channel{node: n, index: i, store: &store{world: w, medium: w.mediumOf(l.Channel)}, feeds: map[*core.Feed]*feed{}}
+		ch.core = n.steward.NewChannel(w.clock(), l.Name, core.Settings{
+			Keep: l.Keep, MaxWindow: max(cmp.Or(l.MaxWindow, maxWindow), l.Keep), Patience: core.Patience, Linger: time.Duration(w.Linger), Archive: core.ArchiveWorks, Programme: l.programme,
 		}, ch.store, log)
 		ch.tick.ring = func() {
 			if ch.core.Deadline() <= w.clock().Up {
@@ -57,22 +63,38 @@ func (w *world) newNode(name string, policy verdict.CacheVerdictManager) *node {
 			}
 			ch.settle()
 		}
-		n.channels = append(n.channels, ch)
+		if n.channels = append(n.channels, ch); l.Keep > 0 {
+			ch.activate()
+		}
 	}
 	w.set(&n.review, w.now)
 	return n
 }
 
+func (ch *channel) listing() *listing { return &ch.node.listings[ch.index] }
+
+// activate has reviews visit the channel, until it is idle again.
+func (ch *channel) activate() {
+	if n := ch.node; !ch.active {
+		i, _ := slices.BinarySearchFunc(n.active, ch, func(a, b *channel) int { return a.index - b.index })
+		ch.active, n.active = true, slices.Insert(n.active, i, ch)
+	}
+}
+
 func (n *node) holdReview() {
 	n.evict()
+	n.reviewed = n.now
 	n.advertise(n.steward.Review(n.clock(), func(visit func(*core.Channel)) {
-		for _, ch := range n.channels {
+		for _, ch := range n.active {
 			visit(ch.core)
 		}
 	}))
-	for _, ch := range n.channels {
+	n.active = slices.DeleteFunc(n.active, func(ch *channel) bool {
 		ch.settle()
-	}
+		ch.active = ch.viewers+len(ch.feeds)+len(ch.store.runs) > 0 || ch.listing().Keep > 0
+		return !ch.active
+	})
+	n.planReview()
 	n.sample()
 	if n.audit != nil {
 		n.audit()
@@ -99,7 +121,11 @@ func (ch *channel) settle() {
 	if deadline := ch.core.Deadline(); deadline != core.Never {
 		w.set(&ch.tick, w.timeOf(deadline))
 	}
-	w.set(&ch.node.review, max(w.timeOf(ch.node.steward.NextReview()), w.idleUntil()))
+	ch.node.planReview()
+}
+
+func (n *node) planReview() {
+	n.set(&n.review, max(n.timeOf(n.steward.NextReview()), n.idleUntil(), n.reviewed+n.Stride))
 }
 
 // A feed brings a channel to a node, from the origin or from another node.
@@ -154,16 +180,16 @@ func (f *feed) begin(start cache.Instant) {
 }
 
 func (f *feed) count(streams int) {
-	n := f.channel.node
-	if n.fetched.add(streams, n.now); f.upstream == nil {
-		n.origin.add(streams, n.now)
+	n, bitrate := f.channel.node, f.channel.listing().Bitrate
+	if n.fetched.add(streams, bitrate, n.now); f.upstream == nil {
+		n.origin.add(streams, bitrate, n.now)
 	}
 }
 
 // Pulse implements core.Link. No link fails here, so each is heard for ever.
 func (f *feed) Pulse() core.Pulse {
 	w := f.channel.node.world
-	return core.Pulse{Heard: core.Never / 2, Rate: w.rate, GOP: w.gop}
+	return core.Pulse{Heard: core.Never / 2, Rate: f.channel.store.rate, GOP: w.gop}
 }
 
 func (f *feed) hangUp() {

@@ -26,7 +26,7 @@ func (r *Result) Report() report.Report {
 			opening, best.Policy, best.Memory.Rounded(), r.network(), 100*best.OriginShare,
 			report.Count(r.Requests, "request", "requests"), 100*best.OriginBound),
 		Tables: []report.Table{r.runTable()},
-		Notes:  []string{"Origin, bound, caches and links are shares of the media watched. Peak is the most streams from the origin at once."},
+		Notes:  append(r.Demand.Notes(), "Origin, bound, caches and links are shares of the media watched. Peak is the most streams from the origin at once."),
 	}
 	if r.Run != nil && len(r.Caches) > 1 {
 		nodes := report.Table{Header: []string{"Node", "Sent", "Fetched", "Peak memory"}}

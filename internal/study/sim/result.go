@@ -13,6 +13,7 @@ type Result struct {
 	Nodes    int      `json:"nodes"`
 	Requests int      `json:"requests"`
 	Seed     uint64   `json:"seed"`
+	Demand   *Fit     `json:"demand,omitempty"` // if it was measured
 	Runs     []*Run   `json:"runs"`
 
 	asked Scenario
@@ -36,10 +37,11 @@ type Run struct {
 	DownlinkShare float64 `json:"downlink_share"`
 	UplinkShare   float64 `json:"uplink_share"`
 
-	OriginSessions    int     `json:"origin_sessions"`
-	PeakOriginStreams int     `json:"peak_origin_streams"`
-	PeakViewers       int     `json:"peak_viewers"`
-	Caches            []Cache `json:"caches"`
+	OriginSessions    int           `json:"origin_sessions"`
+	PeakOriginStreams int           `json:"peak_origin_streams"`
+	PeakOrigin        units.Bitrate `json:"peak_origin_bps"`
+	PeakViewers       int           `json:"peak_viewers"`
+	Caches            []Cache       `json:"caches"`
 
 	timeline []moment
 }
@@ -50,19 +52,35 @@ type Cache struct {
 	SentShare    float64     `json:"sent_share"`
 	FetchedShare float64     `json:"fetched_share"`
 	PeakMemory   units.Bytes `json:"peak_memory_bytes"`
+	PeakStreams  int         `json:"peak_streams"` // that it sends
 }
 
 // A meter counts streams, and the media that they carry.
 type meter struct {
-	open, peak, opened int
-	seconds            float64
-	since              time.Duration
+	open, peak, opened   int
+	bitrate, peakBitrate units.Bitrate
+	bits                 float64
+	since                time.Duration
 }
 
-func (m *meter) add(streams int, now time.Duration) {
-	m.seconds += float64(m.open) * (now - m.since).Seconds()
-	m.open, m.since = m.open+streams, now
-	m.peak, m.opened = max(m.peak, m.open), m.opened+max(streams, 0)
+func (m *meter) add(streams int, each units.Bitrate, now time.Duration) {
+	m.bits += float64(m.bitrate) * (now - m.since).Seconds()
+	m.open, m.bitrate, m.since = m.open+streams, m.bitrate+units.Bitrate(streams)*each, now
+	m.peak, m.peakBitrate, m.opened = max(m.peak, m.open), max(m.peakBitrate, m.bitrate), m.opened+max(streams, 0)
+}
+
+// restart forgets what filled the keeps before the first request.
+func (m *meter) restart(now time.Duration) {
+	*m = meter{open: m.open, peak: m.open, opened: m.open, bitrate: m.bitrate, peakBitrate: m.bitrate, since: now}
+}
+
+func (w *world) eachMeter(do func(*meter)) {
+	do(&w.origin)
+	for _, n := range w.nodes {
+		do(&n.sent)
+		do(&n.fetched)
+		do(&n.toPeers)
+	}
 }
 
 const timelinePoints = 600
@@ -96,18 +114,20 @@ func (w *world) sample() {
 
 // measure sums up a world that has run.
 func (w *world) measure() *Run {
-	share := func(m meter) float64 { return m.seconds / w.watched.seconds }
+	w.eachMeter(func(m *meter) { m.add(0, 0, w.now) })
+	share := func(m meter) float64 { return m.bits / w.watched.bits }
 	r := &Run{
 		Policy: w.Policy[0], Memory: w.Memory[0], TotalMemory: w.Memory[0] * units.Bytes(len(w.nodes)),
-		OriginShare: share(w.origin), OriginBound: w.bound(w.requests, len(w.nodes)),
+		OriginShare: share(w.origin), PeakOrigin: w.origin.peakBitrate,
 		OriginSessions: w.origin.opened, PeakOriginStreams: w.origin.peak, PeakViewers: w.watched.peak,
 		timeline: w.timeline.moments,
 	}
-	if w.RequestsCSV == "" {
+	r.OriginBound = w.newBound(w.requests, instants).At(r.TotalMemory)
+	if !w.Measured() {
 		r.RequestPeriodSeconds = w.RequestPeriod[0].Seconds()
 	}
 	for i, n := range w.nodes {
-		c := Cache{n.name, share(n.sent), share(n.fetched), units.Bytes(n.peak)}
+		c := Cache{n.name, share(n.sent), share(n.fetched), units.Bytes(n.peak), n.sent.peak}
 		r.Caches = append(r.Caches, c)
 		if i == w.access {
 			r.ParentShare = c.SentShare - c.FetchedShare

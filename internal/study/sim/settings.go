@@ -30,6 +30,26 @@ func (*Topology) Type() string { return "name" }
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (t *Topology) UnmarshalText(text []byte) error { return t.Set(string(text)) }
 
+// Evening is a kind of random demand.
+type Evening string
+
+// The built-in evenings.
+const (
+	Thesis Evening = "thesis" // every viewer starts a programme over, and watches all of it
+	Live   Evening = "live"   // most watch live; viewers zap, pause, rewind and leave early
+)
+
+// Set implements pflag.Value.
+func (e *Evening) Set(text string) error { return scenario.Choose(e, text, Thesis, Live) }
+
+func (e Evening) String() string { return string(e) }
+
+// Type implements pflag.Value.
+func (*Evening) Type() string { return "name" }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (e *Evening) UnmarshalText(text []byte) error { return e.Set(string(text)) }
+
 // Policy names a policy of package verdict.
 type Policy string
 
@@ -39,6 +59,12 @@ func (p *Policy) Set(text string) error {
 }
 
 func (p Policy) String() string { return string(p) }
+
+// Type implements pflag.Value.
+func (*Policy) Type() string { return "name" }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (p *Policy) UnmarshalText(text []byte) error { return p.Set(string(text)) }
 
 // A List is a setting to sweep. It is written as one value, as several with
 // commas between them, or as a YAML list. A pointer to T must have a Set method.

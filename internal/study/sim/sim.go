@@ -28,29 +28,35 @@ type Request struct {
 
 func (r Request) shift() time.Duration { return r.Time - r.Position }
 
+// Steps is how many a run counts off on a progress bar.
+const Steps = 100
+
 // Simulate makes a run for every request period, policy and memory of the scenario.
 func Simulate(ctx context.Context, s Scenario) (*Result, error) {
-	if err := s.validate(); err != nil {
+	if err := s.Validate(); err != nil {
 		return nil, err
 	}
 	result := &Result{Topology: s.Topology, Seed: s.Seed, asked: s}
-	bar := progress.Start(ctx, "simulating", len(s.RequestPeriod)*len(s.Policy)*len(s.Memory))
+	bar := progress.Start(ctx, "simulating", len(s.RequestPeriod)*len(s.Policy)*len(s.Memory)*Steps)
 	defer bar.Close()
+	s.Bar = bar
 	for _, period := range s.RequestPeriod {
 		one := s
 		one.RequestPeriod = List[units.Duration]{period}
-		requests, err := one.Workload()
+		demand, err := one.Demand()
 		if err != nil {
 			return nil, err
 		}
+		requests := demand.Requests
+		if one.NodeNames = demand.Nodes; s.Measured() {
+			result.Demand = demand.Fit()
+		}
+		one.LineUp = s.lineUp(demand)
 		result.Requests, result.Nodes = len(requests), s.accessNodes(requests)
 		for _, policy := range s.Policy {
 			for _, memory := range s.Memory {
 				one.Policy, one.Memory = List[Policy]{policy}, List[units.Bytes]{memory}
 				run, err := Play(ctx, one, requests)
-				if err == nil {
-					err = bar.Step()
-				}
 				if err != nil {
 					return nil, err
 				}
@@ -64,18 +70,6 @@ func Simulate(ctx context.Context, s Scenario) (*Result, error) {
 	return result, nil
 }
 
-// Workload returns the scenario's requests in order of time: those of its CSV
-// file, or else an evening drawn from its seed and first request period.
-func (s Scenario) Workload() ([]Request, error) {
-	if err := s.validate(); err != nil {
-		return nil, err
-	}
-	if s.RequestsCSV != "" {
-		return s.readRequests()
-	}
-	return s.evening(), nil
-}
-
 // NewPolicy returns the scenario's first, for one node.
 func (s Scenario) NewPolicy() (verdict.CacheVerdictManager, error) {
 	return verdict.New(s.config(s.Policy[0]))
@@ -84,7 +78,7 @@ func (s Scenario) NewPolicy() (verdict.CacheVerdictManager, error) {
 // Play runs requests such as Workload returns, under the scenario's first policy
 // and memory.
 func Play(ctx context.Context, s Scenario, requests []Request) (*Run, error) {
-	if err := s.validate(); err != nil {
+	if err := s.Validate(); err != nil {
 		return nil, err
 	}
 	w, err := newWorld(s, requests, s.NewPolicy)

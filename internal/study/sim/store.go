@@ -14,6 +14,7 @@ import (
 // frames, as in package cache.
 type store struct {
 	*world
+	medium
 	runs       []*run // oldest first
 	stranded   []*cursor
 	strandings uint64
@@ -84,15 +85,15 @@ func (w *world) head(r *run) cache.Instant {
 func (w *world) keyBefore(t cache.Instant) cache.Instant { return t - t%cache.Instant(w.gop) }
 
 // chunkBefore returns the start of the run's last chunk that starts before t, or of its first.
-func (w *world) chunkBefore(r *run, t cache.Instant) cache.Instant {
-	if t = min(t, w.head(r)); t.Sub(r.tail) <= w.chunkTime {
+func (s *store) chunkBefore(r *run, t cache.Instant) cache.Instant {
+	if t = min(t, s.head(r)); t.Sub(r.tail) <= s.chunkTime {
 		return r.tail
 	}
-	return r.tail.Add((t.Sub(r.tail) - 1).Truncate(w.chunkTime))
+	return r.tail.Add((t.Sub(r.tail) - 1).Truncate(s.chunkTime))
 }
 
-func (w *world) bytes(r *run) int64 {
-	return (int64(float64(w.head(r)-r.tail)*w.chunksPerNanosecond) + 1) * w.chunk
+func (s *store) bytes(r *run) int64 {
+	return (int64(float64(s.head(r)-r.tail)*s.chunksPerNanosecond) + 1) * s.chunk
 }
 
 func (w *world) setTail(r *run, t cache.Instant) {

@@ -32,8 +32,10 @@ func (r *timeReader) read(text string) (time.Duration, error) {
 	return t, nil
 }
 
+var respell = strings.NewReplacer("UTC", "Z", " ", "", "T", "", "/", "-")
+
 func (r *timeReader) parse(text string) (t time.Duration, kind string) {
-	spelling := strings.NewReplacer("UTC", "Z", " ", "", "T", "", "/", "-").Replace(strings.ToUpper(text))
+	spelling := respell.Replace(strings.ToUpper(text))
 	for _, clock := range []string{"15:04:05", "15:04"} {
 		for _, zone := range []string{"", "Z07:00", "Z0700", "Z07"} {
 			date, err := time.Parse("2006-01-02"+clock+zone, spelling)

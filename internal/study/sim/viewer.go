@@ -25,6 +25,8 @@ func (ch *channel) newViewer(who core.Caller) *viewer {
 	v := &viewer{channel: ch}
 	v.core = ch.core.NewViewer(ch.node.clock(), who, v)
 	ch.node.viewers++
+	ch.viewers++
+	ch.activate()
 	return v
 }
 
@@ -74,16 +76,19 @@ func (v *viewer) leave() {
 	}
 	v.core.Close(v.channel.node.clock())
 	v.channel.node.viewers--
+	if v.channel.viewers--; v.client == nil {
+		v.channel.node.people--
+	}
 	v.channel.settle()
 }
 
 func (v *viewer) count(streams int) {
-	n := v.channel.node
-	n.sent.add(streams, n.now)
+	n, bitrate := v.channel.node, v.channel.listing().Bitrate
+	n.sent.add(streams, bitrate, n.now)
 	switch {
 	case v.client == nil:
-		n.watched.add(streams, n.now)
+		n.watched.add(streams, bitrate, n.now)
 	case v.core.Peer != "":
-		n.toPeers.add(streams, n.now)
+		n.toPeers.add(streams, bitrate, n.now)
 	}
 }

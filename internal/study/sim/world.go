@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/demandcsv"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/verdict"
 )
@@ -28,17 +29,18 @@ type world struct {
 	nodes    []*node   // the parent, if there is one, comes last
 	access   int       // how many of them viewers ask
 
-	gop                 time.Duration
-	rate                int64 // bytes of memory a second
-	chunk               int64
-	chunkTime           time.Duration
-	chunksPerNanosecond float64
+	gop   time.Duration
+	chunk int64
+	keeps bool // some channel is fetched whether or not it is watched
 
 	began, now time.Duration // since the epoch
 	wall       cache.Instant // now
 	agenda     agenda
 	segments   cache.SegmentID // the last ID given out
 	viewers    int
+	people     int           // among them
+	steps      int           // counted off on the bar
+	end        time.Duration // when the last person is to leave
 	origin     meter
 	watched    meter
 	timeline   timeline
@@ -48,7 +50,7 @@ type world struct {
 
 // A listing is a channel, and the starts of its programmes in order.
 type listing struct {
-	name   string
+	Channel
 	starts []cache.Instant
 }
 
@@ -66,28 +68,24 @@ func newWorld(s Scenario, requests []Request, newPolicy func() (verdict.CacheVer
 	}
 	w := &world{Scenario: s, requests: slices.Clone(requests), access: s.accessNodes(requests)}
 	sortByTime(w.requests)
-	w.measureMedia()
+	// Where the memory is less than any real node has, chunks shrink with it.
+	const leastChunks = 256
+	w.gop, w.chunk = max(time.Duration(w.GOP), time.Millisecond), min(cache.ChunkSize, max(int64(w.Memory[0])/leastChunks, 1))
 	starts := map[string][]cache.Instant{}
-	end := w.requests[0].Time
+	w.end = w.requests[0].Time
 	for i, r := range requests {
 		if r.Node < 0 || r.shift() < 0 || r.Duration <= 0 {
 			return nil, fmt.Errorf("request %d is at no node, for the future or for no time: %+v", i+1, r)
 		}
 		starts[r.Channel] = append(starts[r.Channel], epoch.Add(r.Programme))
-		end = max(end, r.Time+r.Duration)
+		w.end = max(w.end, r.Time+r.Duration)
 	}
-	for _, name := range slices.Sorted(maps.Keys(starts)) {
-		slices.Sort(starts[name])
-		w.listings = append(w.listings, listing{name, slices.Compact(starts[name])})
-	}
-	w.waiting, w.began = w.requests, w.requests[0].Time.Truncate(time.Second)-2*time.Second
+	keep, opening := w.list(starts), w.requests[0].Time.Truncate(time.Second)-2*time.Second
+	w.waiting, w.began, w.keeps = w.requests, opening-keep, keep > 0
 	w.moveTo(w.began)
-	w.timeline = timeline{next: w.now, every: (end - w.now) / timelinePoints}
+	w.timeline = timeline{next: opening, every: (w.end - opening) / timelinePoints}
 
-	names := make([]string, w.access)
-	for i := range names {
-		names[i] = NodeName(i)
-	}
+	names := w.nodeNames()
 	if s.Topology == Hierarchy {
 		names = append(names, "parent")
 	}
@@ -105,16 +103,44 @@ func newWorld(s Scenario, requests []Request, newPolicy func() (verdict.CacheVer
 // NodeName returns that of a simulated node, from 0. Elections go by names.
 func NodeName(i int) string { return fmt.Sprint("node", i+1) }
 
-// measureMedia works out what a channel takes in memory. A chunk holds 48 full
-// payloads of MPEG-TS. Where the memory is less than any real node has, chunks
-// shrink with it.
-func (w *world) measureMedia() {
-	const payloads, leastChunks = 48 * 1316, 256
-	w.gop = max(time.Duration(w.GOP), time.Millisecond)
-	w.chunk = min(cache.ChunkSize, max(int64(w.Memory[0])/leastChunks, 1))
-	w.rate = int64(float64(w.Bitrate) / 8 * cache.ChunkSize / payloads)
-	w.chunkTime = max(time.Duration(w.chunk)*time.Second/time.Duration(w.rate), 1)
-	w.chunksPerNanosecond = 1 / float64(w.chunkTime)
+// A medium is what a channel takes in memory.
+type medium struct {
+	rate                int64 // bytes a second
+	chunkTime           time.Duration
+	chunksPerNanosecond float64
+}
+
+func (w *world) mediumOf(c Channel) medium {
+	rate := max(demandcsv.Rate(int64(c.Bitrate)), 1)
+	chunkTime := max(time.Duration(w.chunk)*time.Second/time.Duration(rate), 1)
+	return medium{rate, chunkTime, 1 / float64(chunkTime)}
+}
+
+// list makes a listing of each channel that is requested or kept, and returns the longest keep.
+func (w *world) list(starts map[string][]cache.Instant) (keep time.Duration) {
+	for _, c := range w.LineUp {
+		if c.Keep > 0 && starts[c.Name] == nil {
+			starts[c.Name] = []cache.Instant{epoch.Add(w.requests[0].Programme)}
+		}
+	}
+	channel := w.channelFinder()
+	for _, name := range slices.Sorted(maps.Keys(starts)) {
+		slices.Sort(starts[name])
+		w.listings = append(w.listings, listing{channel(name), slices.Compact(starts[name])})
+		keep = max(keep, channel(name).Keep)
+	}
+	return keep
+}
+
+// nodeNames returns those of the nodes that viewers ask.
+func (w *world) nodeNames() []string {
+	names := slices.Clone(w.NodeNames)
+	for i := len(names); len(names) < w.access; i++ {
+		if !slices.Contains(names, NodeName(i)) {
+			names = append(names, NodeName(i))
+		}
+	}
+	return names
 }
 
 func (w *world) connect() {
@@ -138,21 +164,33 @@ func (w *world) timeOf(up time.Duration) time.Duration { return up - 1 + w.began
 // run plays until the last viewer has left and the last feed has closed.
 func (w *world) run(ctx context.Context) error {
 	for steps := 0; w.err == nil && (len(w.waiting) > 0 || w.busy()); steps++ {
-		if steps%1024 == 0 && ctx.Err() != nil {
-			return ctx.Err()
+		if steps%1024 == 0 {
+			w.showProgress(float64(w.now-w.began) / float64(w.end-w.began))
+			w.err = ctx.Err()
 		}
 		if len(w.waiting) == 0 {
 			w.step(math.MaxInt64)
 		} else if r := w.waiting[0]; !w.step(r.Time) {
 			w.moveTo(r.Time)
+			if len(w.waiting) == len(w.requests) {
+				w.eachMeter(func(m *meter) { m.restart(w.now) })
+			}
 			w.waiting = w.waiting[1:]
 			w.arrive(r)
 		}
 	}
+	w.showProgress(1)
 	return w.err
 }
 
-func (w *world) busy() bool { return w.viewers > 0 || w.origin.open > 0 }
+func (w *world) showProgress(done float64) {
+	for ; w.Bar != nil && w.steps < int(min(done, 1)*Steps); w.steps++ {
+		_ = w.Bar.Step() // run notices a cancellation itself
+	}
+}
+
+// busy does not wait for the feeds of kept channels, which never close.
+func (w *world) busy() bool { return w.people > 0 || !w.keeps && (w.viewers > 0 || w.origin.open > 0) }
 
 // idleUntil lets nodes sleep through most of a time in which nothing moves. They
 // still look up often enough for their policies to count the intervals.
@@ -164,8 +202,9 @@ func (w *world) idleUntil() time.Duration {
 }
 
 func (w *world) arrive(r Request) {
-	i, _ := slices.BinarySearchFunc(w.listings, r.Channel, func(l listing, name string) int { return cmp.Compare(l.name, name) })
+	i, _ := slices.BinarySearchFunc(w.listings, r.Channel, func(l listing, name string) int { return cmp.Compare(l.Name, name) })
 	v := w.nodes[r.Node].channels[i].newViewer(core.Caller{})
+	w.people++
 	if v.stays = r.Duration; r.shift() == 0 {
 		v.seek(core.Goal{Anchor: core.Live})
 	} else {

@@ -21,7 +21,9 @@ func Add(flags *pflag.FlagSet, s *sim.Scenario) {
 	flags.Var(&s.Linger, "linger", "time that a feed stays open without viewers")
 	flags.Var(&s.GOP, "gop", "time from one key frame to the next")
 	flags.Var(&s.Bitrate, "bitrate", "bitrate of a channel")
-	flags.IntVar(&s.Requests, "requests", s.Requests, "number of requests")
+	flags.Var(&s.Evening, "evening", "thesis: all start over; live: 200 channels, most viewers live, with zaps, pauses and rewinds")
+	flags.IntVar(&s.Viewers, "viewers", 0, "number of viewers over the evening (default 5000 in the live one)")
+	flags.IntVar(&s.Requests, "requests", s.Requests, "number of requests in the thesis's evening, one for each viewer")
 	flags.IntVar(&s.Channels, "channels", s.Channels, "number of channels")
 	flags.IntVar(&s.Programmes, "programmes", s.Programmes, "number of programmes on each channel")
 	flags.Var(&s.Programme, "programme", "length of a programme")
@@ -31,5 +33,5 @@ func Add(flags *pflag.FlagSet, s *sim.Scenario) {
 	flags.Float64Var(&s.Zipf, "zipf", s.Zipf, "Zipf exponent of popularity among a channel's programmes")
 	flags.Float64Var(&s.ChannelZipf, "channel-zipf", s.ChannelZipf, "Zipf exponent of popularity among channels")
 	flags.Uint64Var(&s.Seed, "seed", s.Seed, "seed of the random requests")
-	flags.StringVar(&s.RequestsCSV, "requests-csv", "", "play the requests in this CSV `file` instead of random ones")
+	flags.Var(&s.RequestsCSV, "requests-csv", "play the requests in this CSV `file` instead of random ones; repeat it for several")
 }

@@ -2,33 +2,66 @@ package size
 
 import (
 	"fmt"
-	"math"
-	"net/url"
-	"strings"
+	"slices"
 
-	"github.com/tsproxy/tsproxy/internal/study/scenario"
+	"github.com/tsproxy/tsproxy/internal/study/report"
+	"github.com/tsproxy/tsproxy/internal/study/sim"
+	"github.com/tsproxy/tsproxy/plan/internal/nodefile"
 )
 
-// AddConfig sets Config to a configuration for "tsproxy serve" that carries out the plan.
+// AddConfig sets Config to a configuration for "tsproxy serve" that carries out the
+// recommendation. All nodes of a cluster can run the same.
 func (r *Result) AddConfig() error {
-	origin, err := url.Parse(r.asked.Origin)
-	if err != nil || origin.Host == "" || origin.Scheme != "rtsp" && origin.Scheme != "rtsps" {
-		return scenario.Errorf("origin", "the configuration needs the origin's address; give it like rtsp://origin.example")
+	s, memory := r.asked, r.Memory
+	if r.Recommended != nil {
+		memory = r.Recommended.Memory
 	}
-	var out strings.Builder
-	fmt.Fprintf(&out, "# %s\nmemory: %s\norigin: %q\npolicy:\n  name: %s\n", r.Report().Answer, r.Memory, r.asked.Origin, r.Policy)
-	if r.Policy == Fixed {
-		fmt.Fprintf(&out, "  window: %s\n", r.window())
-		r.Config = out.String()
-		return nil
+	config, err := nodefile.Start(s.Settings)
+	if err != nil {
+		return err
 	}
-	// Rounding the running totals keeps the sum at 1 and no share below 0.
-	const whole = 1e4
-	s := math.Round(whole * float64(r.S) / float64(r.Memory))
-	upToL1 := math.Round(whole * float64(r.S+r.L1) / float64(r.Memory))
-	fmt.Fprintf(&out, "  interval: %s\n  shares: {s: %g, l1: %g, l2: %g}\n", r.asked.Interval, s/whole, (upToL1-s)/whole, (whole-upToL1)/whole)
-	fmt.Fprintf(&out, "# The %d nodes must find each other. On each, fill in its own address, another\n# node's, and the key that they all share:\n", r.Nodes)
-	out.WriteString("# cluster: {bind: \"10.0.0.1:7946\", join: [\"10.0.0.2:7946\"], key: BASE64}\n")
-	r.Config = out.String()
-	return nil
+	config = nodefile.With(config, "memory", max(memory, nodefile.LeastMemory).String())
+	config = nodefile.With(config, "policy", nodefile.With(nodefile.With(nil, "name", s.Policy.String()), "interval", s.Interval.String()))
+	if s.File() == "" {
+		if err := nodefile.CheckOrigin("origin", s.Origin); err != nil {
+			return err
+		}
+		config = nodefile.With(config, "origin", s.Origin)
+	}
+	comments := []string{r.Report().Answer}
+	if s.Keep > 0 {
+		config = nodefile.With(config, "channels", r.keptItems(config))
+		if s.File() == "" && r.Demand == nil {
+			comments = append(comments, "Only listed channels are kept: put in the real names and sources.")
+		}
+	}
+	if s.Nodes > 1 && (len(s.Hosts) > 0 || nodefile.Get[nodefile.Map](config, "cluster") == nil) {
+		hosts := slices.Clone(s.Hosts)
+		comments = append(comments, fmt.Sprintf("Run this file on all %s nodes. Its cluster key is new; keep it secret.", report.Int(s.Nodes)))
+		if len(hosts) == 0 {
+			comments = append(comments, "Under join, put in the addresses of some of them, or plan again with --hosts.")
+			for i := range min(s.Nodes, 3) {
+				hosts = append(hosts, sim.NodeName(i)+".example:7946")
+			}
+		}
+		if len(r.played.NodeNames) > 0 {
+			comments = append(comments, "The demand was that of "+report.List(r.played.NodeNames)+".")
+		}
+		config = nodefile.With(nodefile.Without(config, "node"), "cluster", nodefile.Cluster(hosts))
+	} else if len(r.played.NodeNames) == 1 && s.Nodes == 1 && s.Config == "" {
+		config = nodefile.With(config, "node", r.played.NodeNames[0])
+	}
+	r.Config, err = nodefile.Text(config, comments...)
+	return err
+}
+
+func (r *Result) keptItems(config nodefile.Map) []nodefile.Map {
+	items := nodefile.ItemsFor(config, r.channels.Channels)
+	if r.asked.File() == "" {
+		items = nodefile.ItemsAt(r.asked.Origin, r.channels.Channels)
+	}
+	for i, c := range r.channels.Channels {
+		items[i] = nodefile.WithKeep(items[i], c)
+	}
+	return items
 }

@@ -1,140 +1,212 @@
-// Package size relates a cache's memory to the load on the origin, by the model
-// of Wauters, "Design and Evaluation of Content Distribution Networks for
-// Multimedia Streaming Services", sections 5.3 and 5.4.4. Requests for a
-// programme halve every half-life, so a window of a half-lives on each channel
-// leaves the origin a share of 2⁻ᵃ.
+// Package size relates a node's memory to the load on the origin. Its recommendation
+// comes from the simulator, with the policy and the cluster that the nodes would run.
+// The thesis's formula for a fixed window stands beside it.
 package size
 
 import (
 	"cmp"
-	"math"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
 
+	"github.com/tsproxy/tsproxy/internal/study/report"
 	"github.com/tsproxy/tsproxy/internal/study/scenario"
+	"github.com/tsproxy/tsproxy/internal/study/sim"
 	"github.com/tsproxy/tsproxy/internal/units"
+	"github.com/tsproxy/tsproxy/plan/internal/capacity"
+	"github.com/tsproxy/tsproxy/plan/internal/lineup"
 )
 
-// Scenario is the question. It sets OriginShare, Memory, or both.
+// Scenario is the question. It sets OriginShare, Memory or a keep, or several of them.
 type Scenario struct {
-	Channels    int            `yaml:"channels"`
-	Bitrate     units.Bitrate  `yaml:"bitrate"`
+	lineup.Settings `yaml:",inline"`
+	OriginShare     scenario.Share `yaml:"origin_share"`
+	Memory          units.Bytes    `yaml:"memory"` // of each node
+	Nodes           int            `yaml:"nodes"`
+	Policy          sim.Policy     `yaml:"policy"`
+	Interval        units.Duration `yaml:"interval"`
+
+	Evening     sim.Evening    `yaml:"evening"`
+	Viewers     int            `yaml:"viewers"`
 	HalfLife    units.Duration `yaml:"half_life"`
-	Nodes       int            `yaml:"nodes"`
-	OriginShare scenario.Share `yaml:"origin_share"`
-	Memory      units.Bytes    `yaml:"memory"` // of each node
-	Interval    units.Duration `yaml:"interval"`
 	Programme   units.Duration `yaml:"programme"`
-	Origin      string         `yaml:"origin"` // for the configuration
+	RequestsCSV scenario.Files `yaml:"requests_csv"`
+	Seed        uint64         `yaml:"seed"`
+	Seeds       int            `yaml:"seeds"` // zero leaves it to the size of the evening
+
+	Curve  bool   `yaml:"curve"`
+	Verify bool   `yaml:"verify"`
+	Bench  string `yaml:"bench"`
+
+	// For the configuration.
+	Origin string   `yaml:"origin"`
+	Hosts  []string `yaml:"hosts"`
+
+	// Given tells the settings that the user gave from those at their defaults.
+	Given func(key string) bool `yaml:"-"`
 }
 
-// The policies that an answer can call for.
-const (
-	Fixed   = "fixed" // every node holds the whole window
-	Elected = "cfe"   // the nodes hold it between them
-)
+// Defaults is the simulator's evening, without its channels.
+func Defaults() Scenario {
+	d := sim.Default()
+	return Scenario{
+		Nodes: 1, Policy: d.Policy[0], Interval: d.Interval, Evening: d.Evening, HalfLife: d.HalfLife, Programme: d.Programme, Seed: d.Seed,
+		Given: func(string) bool { return false },
+	}
+}
 
-// Result is the answer. Sizes are for each node unless they say otherwise.
+// Result is the answer.
 type Result struct {
-	WindowSeconds float64     `json:"window_seconds"`
-	OriginShare   float64     `json:"origin_share"`
-	PeerShare     float64     `json:"peer_share"`
-	LocalShare    float64     `json:"local_share"`
-	Nodes         int         `json:"nodes"`
-	Policy        string      `json:"policy"`
-	Memory        units.Bytes `json:"memory_bytes"`
-	S             units.Bytes `json:"s_bytes"`
-	L1            units.Bytes `json:"l1_bytes"`
-	L2            units.Bytes `json:"l2_bytes"`
-	WindowBytes   units.Bytes `json:"window_bytes"` // one copy of every channel's window
-	TotalMemory   units.Bytes `json:"total_memory_bytes"`
-	Config        string      `json:"config,omitempty"`
-	Notes         []string    `json:"notes,omitempty"`
+	// Recommended is missing only if the question is beyond the simulator.
+	Recommended *Recommendation `json:"recommended,omitempty"`
+	*Formula
+	LineUp []lineup.Group `json:"line_up"`
+	Demand *sim.Fit       `json:"demand,omitempty"` // if it was measured
+	Curve  []Step         `json:"curve,omitempty"`
+	Config string         `json:"config,omitempty"`
+	Notes  []string       `json:"notes,omitempty"`
 
-	SimulatedOriginShare *float64 `json:"simulated_origin_share,omitempty"` // after Verify
+	SimulatedOriginShare *float64 `json:"simulated_origin_share,omitempty"` // with Verify
 
-	asked Scenario
+	asked    Scenario
+	channels lineup.LineUp
+	played   sim.Scenario
 }
 
-// Plan sizes the nodes for the origin share, or finds the share that their
-// memory reaches. Given both, it puts the memory to spare into L2.
-func Plan(s Scenario) (*Result, error) {
-	if err := s.validate(); err != nil {
+// Plan answers the scenario.
+func Plan(ctx context.Context, s Scenario, read lineup.Reader) (*Result, error) {
+	r := &Result{asked: s}
+	err := s.validate()
+	if err == nil {
+		err = r.prepare(read)
+	}
+	if err == nil {
+		r.Formula, err = r.question().solve()
+	}
+	if err != nil {
 		return nil, err
 	}
-	window, memory := s.windowFor(float64(s.OriginShare)), float64(s.Memory)
-	if s.OriginShare == 0 {
-		window = s.windowIn(memory)
+	if err := r.played.Validate(); err != nil {
+		if blamed, ok := errors.AsType[*scenario.Error](err); ok && slices.Contains([]string{"channels", "nodes", "bitrate", "memory", "programme"}, blamed.Key) {
+			r.Notes = append(r.Notes, fmt.Sprintf("Only the thesis's formula answers, as the simulator refuses %v.", err))
+			return r, nil
+		}
+		return nil, err
 	}
-	needed := math.Round(s.memoryFor(window))
-	memory = cmp.Or(memory, needed)
-	switch {
-	case max(memory, needed)*float64(s.Nodes) > 1e18 || window > 1e9:
-		return nil, scenario.Errorf("bitrate", "at %s the window or its memory is beyond any machine; check the units of each setting", s.Bitrate)
-	case needed < 1:
-		return nil, scenario.Errorf("bitrate", "at %s the window holds less than a byte; check the units of each setting", s.Bitrate)
-	case s.OriginShare > 0 && memory < needed:
-		return nil, scenario.Errorf("memory", "%s is too little for an origin share of %s; give each node %s, add nodes, or accept %.3g",
-			s.Memory, s.OriginShare, units.Bytes(needed), s.missed(s.windowIn(memory)))
+	var carried *capacity.Result
+	if s.Bench != "" {
+		question := capacity.Defaults()
+		question.Bench, question.Bitrate = s.Bench, r.channels.Mean()
+		if carried, err = capacity.Plan(question); err != nil {
+			return nil, err
+		}
 	}
-	return s.divide(memory, window), nil
+	if err := r.recommend(ctx); err != nil {
+		return nil, err
+	}
+	r.caution(carried)
+	return r, nil
 }
 
 func (s Scenario) validate() error {
 	switch {
-	case s.Channels == 0:
-		return scenario.Errorf("channels", "it is missing; give the number of time-shifted channels")
-	case s.Bitrate == 0:
-		return scenario.Errorf("bitrate", "it is missing; give a channel's bitrate, such as 2.5M")
 	case s.HalfLife == 0:
 		return scenario.Errorf("half_life", "it is zero; give the time in which requests for a programme halve, such as 5m")
 	case s.Interval == 0:
 		return scenario.Errorf("interval", "it is zero; give the time between verdicts, such as 5m")
-	case s.OriginShare == 0 && s.Memory == 0:
-		return scenario.Errorf("origin_share", "it is missing or zero, which no window reaches; give a share such as 0.25, or give the memory")
 	case s.OriginShare == 1:
 		return scenario.Errorf("origin_share", "a share of 1 needs no cache; give a smaller one, such as 0.25")
 	}
-	return cmp.Or(scenario.Between("channels", s.Channels, 1, 1e6), scenario.Between("nodes", s.Nodes, 1, 1e6))
+	return cmp.Or(scenario.Between("nodes", s.Nodes, 1, 1e6), scenario.Between("seeds", s.Seeds, 0, 100))
 }
 
-// bytesPerSecond is what a second more of window takes, over all channels.
-func (s Scenario) bytesPerSecond() float64 { return float64(s.Channels) * float64(s.Bitrate) / 8 }
-
-// missed is the share of requests that come after the window: equation 11.
-func (s Scenario) missed(window float64) float64 { return math.Exp2(-window / s.HalfLife.Seconds()) }
-
-func (s Scenario) windowFor(share float64) float64 { return -s.HalfLife.Seconds() * math.Log2(share) }
-
-// memoryFor is the least that a node needs: the whole window, or else S and its
-// part of the window. S is cleared every interval, so it is not counted on.
-func (s Scenario) memoryFor(window float64) float64 {
-	return s.bytesPerSecond() * min(window, s.Interval.Seconds()+window/float64(s.Nodes))
-}
-
-// windowIn is the inverse of memoryFor.
-func (s Scenario) windowIn(memory float64) float64 {
-	alone := memory / s.bytesPerSecond()
-	return max(alone, float64(s.Nodes)*(alone-s.Interval.Seconds()))
-}
-
-// divide shares out a node's memory, which is enough for the window.
-func (s Scenario) divide(memory, window float64) *Result {
-	bytes := func(seconds float64) units.Bytes { return units.Bytes(math.Round(seconds * s.bytesPerSecond())) }
-	r := &Result{Nodes: s.Nodes, Policy: Fixed, Memory: units.Bytes(memory), asked: s}
-	r.S = min(r.Memory, bytes(s.Interval.Seconds()))
-	if r.Memory < bytes(window) {
-		r.Policy, r.L1 = Elected, min(r.Memory-r.S, bytes(window/float64(s.Nodes)))
-	} else if s.Memory > 0 {
-		window = memory / s.bytesPerSecond()
+// prepare reads the files, and sets up what the simulator is to play.
+func (r *Result) prepare(read lineup.Reader) (err error) {
+	s, p := &r.asked, sim.Default()
+	p.Evening, p.Viewers, p.RequestsCSV, p.Seed = s.Evening, s.Viewers, s.RequestsCSV, s.Seed
+	if err := p.Complete(s.Given); err != nil {
+		return err
 	}
-	r.L2 = r.Memory - r.S - r.L1
-	r.WindowSeconds, r.WindowBytes, r.TotalMemory = window, bytes(window), r.Memory*units.Bytes(s.Nodes)
-	r.OriginShare = s.missed(window)
-	if r.Policy == Elected {
-		// Of the requests that S and L2 miss, the node's own L1 has one in Nodes.
-		beyondOwn := s.missed(float64(r.S+r.L2)/s.bytesPerSecond()) - r.OriginShare
-		r.PeerShare = beyondOwn * (1 - 1/float64(s.Nodes))
+	var measured sim.Demand
+	if p.Measured() {
+		if s.Given("nodes") {
+			p.Nodes = s.Nodes
+		}
+		if measured, err = p.Demand(); err != nil {
+			return err
+		}
+		r.Demand, p.NodeNames, s.Nodes = measured.Fit(), measured.Nodes, max(s.Nodes, len(measured.Nodes))
+	} else if s.Evening == sim.Live && !s.Settings.Given() {
+		s.Channels, s.Bitrate = 200, cmp.Or(s.Bitrate, p.Bitrate)
 	}
-	r.LocalShare = 1 - r.OriginShare - r.PeerShare
-	r.Notes = r.caveats()
-	return r
+	if p.Measured() && s.Bitrate == 0 && len(s.Bitrates) == 0 && sim.TypicalBitrate(measured.Channels) == 0 {
+		s.Bitrate = p.Bitrate
+		r.Notes = append(r.Notes, fmt.Sprintf("The requests name no bitrate, so each channel is taken to have %s; --bitrate gives another.", p.Bitrate.Rounded()))
+	}
+	if r.channels, err = s.Load(read, measured.Channels); err != nil {
+		return err
+	}
+	if s.OriginShare == 0 && s.Memory == 0 && r.channels.KeptMemory() == 0 {
+		return scenario.Errorf("origin_share", "it is missing or zero, which no window reaches; give a share such as 0.25, or give --memory or --keep")
+	}
+	r.LineUp, r.Notes = r.channels.Groups(), append(r.Notes, r.channels.Notes...)
+	p.LineUp, p.Bitrate, p.Interval, p.Nodes = r.channels.Channels, r.channels.Mean(), s.Interval, s.Nodes
+	p.Policy[0], p.Memory[0] = s.Policy, cmp.Or(s.Memory, p.Memory[0])
+	if s.Nodes > 1 {
+		p.Topology = sim.Cooperative
+	}
+	if !p.Measured() {
+		p.Channels, p.HalfLife, p.Programme = len(p.LineUp), s.HalfLife, s.Programme
+	}
+	r.played = p
+	return nil
 }
+
+// question puts it to the formula, which knows only channels that are all alike.
+func (r *Result) question() model {
+	s := r.asked
+	m := model{
+		Channels: len(r.channels.Channels), Bitrate: r.channels.Mean(), HalfLife: s.HalfLife, Nodes: s.Nodes,
+		OriginShare: s.OriginShare, Memory: s.Memory, Interval: s.Interval, Programme: s.Programme,
+	}
+	if r.Demand != nil && r.Demand.HalfLife() > 0 && !s.Given("half_life") {
+		m.HalfLife = r.Demand.HalfLife()
+	}
+	if r.keepDecides() {
+		for _, c := range r.channels.Channels {
+			m.Memory += units.Bytes(float64(c.Bitrate) / 8 * c.Keep.Seconds())
+		}
+	}
+	return m
+}
+
+// keepDecides reports whether the question is only what the keeps take.
+func (r *Result) keepDecides() bool { return r.asked.OriginShare == 0 && r.asked.Memory == 0 }
+
+// caution notes what the recommendation does not show by itself.
+func (r *Result) caution(carried *capacity.Result) {
+	note := func(format string, args ...any) { r.Notes = append(r.Notes, fmt.Sprintf(format, args...)) }
+	best, kept := r.Recommended, r.channels.KeptMemory()
+	if kept > best.Memory {
+		note("The keeps take %s, and are held only as far as they fit.", kept.Rounded())
+	}
+	if kept > 0 {
+		note("A kept channel is fetched whether or not anybody watches, which counts in the origin's share.")
+	}
+	if kept > 0 && best.Nodes > 1 {
+		note("Each node holds all the keeps. For one copy, set a channel's keep on one node only, as 'tsproxy plan place' does.")
+	}
+	if carried != nil {
+		verdict := "which is enough"
+		if best.PeakNodeStreams > carried.Viewers {
+			verdict = fmt.Sprintf("so plan for at least %s nodes", report.Int(scenario.Fill(best.PeakNodeStreams*best.Nodes, max(carried.Viewers, 1))))
+		}
+		note("The busiest node sends %s at once. By the bench, one can carry %s, %s.",
+			report.Count(best.PeakNodeStreams, "stream", "streams"), report.Int(carried.Viewers), verdict)
+	}
+}
+
+// passing is how much of a channel that is not kept a node needs, to serve it at all.
+const passing = 10 * time.Second

@@ -1,88 +1,108 @@
 package size
 
 import (
+	"fmt"
 	"math"
-	"math/rand/v2"
 	"testing"
 	"time"
 
-	"github.com/goccy/go-yaml"
-
 	"github.com/tsproxy/tsproxy/internal/study/plantest"
 	"github.com/tsproxy/tsproxy/internal/study/scenario"
+	"github.com/tsproxy/tsproxy/internal/study/sim"
 	"github.com/tsproxy/tsproxy/internal/units"
 )
 
-func thesis(nodes int, share scenario.Share, memory units.Bytes) Scenario {
-	const five = units.Duration(5 * time.Minute)
-	return Scenario{Channels: 5, Bitrate: 2.5e6, HalfLife: five, Interval: five, Nodes: nodes, OriginShare: share, Memory: memory, Origin: "rtsp://o.example"}
+// small is an evening that plays in some tens of milliseconds.
+func small(nodes int, share scenario.Share, memory units.Bytes) Scenario {
+	const second = units.Duration(time.Second)
+	s := Defaults()
+	s.Channels, s.Bitrate, s.Viewers, s.Seeds = 2, 2.5e6, 1500, 2
+	s.HalfLife, s.Interval, s.Programme = 10*second, 10*second, 90*second
+	s.Nodes, s.OriginShare, s.Memory = nodes, share, memory
+	return s
 }
 
-func TestWorkedCases(t *testing.T) {
-	type answer struct {
-		window            float64
-		policy            string
-		memory, s, l1, l2 units.Bytes
-	}
-	for s, want := range map[Scenario]answer{
-		thesis(1, 0.25, 0):       {600, Fixed, 937_500_000, 468_750_000, 0, 468_750_000},
-		thesis(1, 0, 937.5e6):    {600, Fixed, 937_500_000, 468_750_000, 0, 468_750_000},
-		thesis(6, 0.25, 0):       {600, Elected, 625_000_000, 468_750_000, 156_250_000, 0},
-		thesis(6, 0.25, 700e6):   {600, Elected, 700_000_000, 468_750_000, 156_250_000, 75_000_000},
-		thesis(6, 0.5, 0):        {300, Fixed, 468_750_000, 468_750_000, 0, 0},
-		thesis(6, 0.25, 1.875e9): {1200, Fixed, 1_875_000_000, 468_750_000, 0, 1_406_250_000},
-	} {
-		r := plantest.Must(Plan(s))
-		if got := (answer{r.WindowSeconds, r.Policy, r.Memory, r.S, r.L1, r.L2}); got != want {
-			t.Errorf("%+v: got %+v, want %+v", s, got, want)
+func plan(t *testing.T, s Scenario) *Result { return plantest.Must(Plan(t.Context(), s, nil)) }
+
+func TestTheRecommendationJustMeetsTheTargetOnAnotherSeedToo(t *testing.T) {
+	for nodes, target := range map[int]scenario.Share{1: 0.25, 3: 0.15} {
+		s := small(nodes, target, 0)
+		s.Verify = true
+		r := plan(t, s)
+		best := r.Recommended
+		if best.Policy != "cfe" || best.OriginShare > float64(target) || best.OriginShare < float64(target)-0.015 || best.Memory >= r.Memory ||
+			best.Lowest >= best.Highest || best.OriginBound > best.OriginShare || (best.Topology == sim.Cooperative) != (nodes > 1) {
+			t.Errorf("%d nodes: %+v, beside the formula's %s", nodes, best, r.Memory)
+		}
+		if got := *r.SimulatedOriginShare; math.Abs(got-best.OriginShare) > 0.03 {
+			t.Errorf("%d nodes: %.3f on another seed, for %.3f", nodes, got, best.OriginShare)
 		}
 	}
 }
 
-func TestMemoryAndShareAreInverse(t *testing.T) {
-	rng := rand.New(rand.NewPCG(1, 1))
-	for range 500 {
-		nodes, share := 1+rng.IntN(20), 0.001+0.99*rng.Float64()
-		forth := plantest.Must(Plan(thesis(nodes, scenario.Share(share), 0)))
-		back := plantest.Must(Plan(thesis(nodes, 0, forth.Memory)))
-		if math.Abs(back.OriginShare-share) > 1e-6 || back.Policy != forth.Policy || min(forth.S, forth.L1, forth.L2) < 0 || min(forth.LocalShare, forth.PeerShare) < 0 {
-			t.Fatalf("%d nodes, share %g: %+v, then %+v", nodes, share, forth, back)
-		}
+func TestFurtherMemorySavesLessAndLess(t *testing.T) {
+	s := small(1, 0, 8e6)
+	s.Curve = true
+	curve := plan(t, s).Curve
+	first, last := curve[1], curve[len(curve)-1]
+	if len(curve) != 7 || first.Saved <= 2*last.Saved || last.Saved <= 0 || last.OriginBound > last.OriginShare {
+		t.Errorf("got %+v", curve)
+	}
+}
+
+func TestAKeepTakesItsMediaAndALittle(t *testing.T) {
+	s := small(1, 0, 0)
+	s.Channels, s.Bitrates, s.Keep = 0, []string{"1x8M", "2x2.5M"}, units.Duration(10*time.Minute)
+	r := plan(t, s)
+	const media = 13e6 / 8 * 600
+	if got := float64(r.Recommended.Memory) / media; got < 1.03 || got > 1.07 || math.Abs(r.WindowSeconds-600) > 0.01 || len(r.LineUp) != 2 {
+		t.Errorf("%.3f times the media, a window of %g s, and %+v", got, r.WindowSeconds, r.LineUp)
+	}
+	// All is served from the three feeds, which run all evening.
+	if r.Recommended.PeakOrigin != 13e6 {
+		t.Errorf("the origin sends up to %s", r.Recommended.PeakOrigin)
+	}
+}
+
+func TestBeyondTheSimulatorTheFormulaAnswers(t *testing.T) {
+	if r := plan(t, small(5000, 0.25, 0)); r.Recommended != nil || r.WindowSeconds != 20 || len(r.Notes) != 1 {
+		t.Errorf("got %+v", r)
 	}
 }
 
 func TestRefusals(t *testing.T) {
-	huge := thesis(1, 0.25, 0)
-	huge.Bitrate = 1e18
-	for s, want := range map[Scenario]string{
-		thesis(1, 0, 0): "origin_share: it is missing", thesis(1, 1, 0): "needs no cache", thesis(0, 0.5, 0): "nodes: 0 is out of range",
-		thesis(6, 0.25, 500e6): "give each node 625MB", huge: "beyond any machine",
+	for want, change := range map[string]func(*Scenario){
+		"origin_share: it is missing":    func(s *Scenario) { s.OriginShare = 0 },
+		"needs no cache":                 func(s *Scenario) { s.OriginShare = 1 },
+		"no memory reaches 0.1%":         func(s *Scenario) { s.OriginShare = 0.001 },
+		"nodes: 0 is out of range":       func(s *Scenario) { s.Nodes = 0 },
+		"2MB is too little":              func(s *Scenario) { s.Memory = 2e6 },
+		"beyond any machine":             func(s *Scenario) { s.Bitrate = 1e18 },
+		"bitrate: it is missing":         func(s *Scenario) { s.Bitrate = 0 },
+		"channels: it is missing":        func(s *Scenario) { s.Channels = 0 },
+		`no channel has "HD"`:            func(s *Scenario) { s.Bitrates = []string{"HD=8M"} },
+		`"ch1=8" has no bitrate from 1k`: func(s *Scenario) { s.Bitrates = []string{"ch1=8"} },
+		"they are for 3 channels":        func(s *Scenario) { s.Bitrates = []string{"3x8M"} },
 	} {
-		_, err := Plan(s)
+		s := small(1, 0.25, 0)
+		s.Viewers = 300
+		change(&s)
+		_, err := Plan(t.Context(), s, nil)
 		plantest.WantError(t, err, want)
 	}
 }
 
-func TestConfigCarriesThePlan(t *testing.T) {
-	var config struct {
-		Memory units.Bytes
-		Origin string
-		Policy struct {
-			Name             string
-			Interval, Window units.Duration
-			Shares           struct{ S, L1, L2 float64 }
-		}
-	}
-	for _, nodes := range []int{1, 6} {
-		r := plantest.Must(Plan(thesis(nodes, 0.25, 0)))
-		if err := r.AddConfig(); err != nil {
-			t.Fatal(err)
-		}
-		if err := yaml.UnmarshalWithOptions([]byte(r.Config), &config, yaml.Strict()); err != nil || config.Memory != r.Memory || config.Policy.Name != r.Policy {
-			t.Errorf("%v in\n%s", err, r.Config)
-		}
-		if p := config.Policy; nodes == 1 && p.Window.Seconds() != 600 || nodes == 6 && (p.Shares.S != 0.75 || p.Shares.L1 != 0.25 || p.Shares.L2 != 0) {
-			t.Errorf("wrong policy in\n%s", r.Config)
+// BenchmarkSizing sizes 200 channels, for 5,000 viewers and for ten times as many.
+func BenchmarkSizing(b *testing.B) {
+	for evening, target := range map[sim.Evening]scenario.Share{sim.Thesis: 0.4, sim.Live: 0.1} {
+		for _, viewers := range []int{5000, 50_000} {
+			b.Run(fmt.Sprintf("%s/%d", evening, viewers), func(b *testing.B) {
+				s := Defaults()
+				s.Channels, s.Bitrate, s.Evening, s.Viewers, s.OriginShare = 200, 2.5e6, evening, viewers, target
+				for b.Loop() {
+					plantest.Must(Plan(b.Context(), s, nil))
+				}
+			})
 		}
 	}
 }

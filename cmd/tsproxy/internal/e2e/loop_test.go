@@ -1,0 +1,75 @@
+//go:build unix && loop
+
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"os/exec"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/tsproxy/tsproxy/internal/origin"
+	"github.com/tsproxy/tsproxy/internal/rtsptest"
+	"github.com/tsproxy/tsproxy/internal/study/plantest"
+	"github.com/tsproxy/tsproxy/internal/study/sim"
+	"github.com/tsproxy/tsproxy/internal/units"
+)
+
+// A node with memory to spare is loaded, and its export is planned for. Then the
+// printed configuration gets the exported requests again.
+func TestLoopFromDemandToARunningConfiguration(t *testing.T) {
+	const second, target = units.Duration(time.Second), 0.25
+	s := sim.Default()
+	s.Channels, s.Programmes, s.Requests = 2, 1, 80
+	s.HalfLife, s.Programme, s.RequestPeriod[0] = 5*second, 20*second, 20*second
+	o := startOrigin(t, origin.Channel{Name: "onech1", Bitrate: 2_000_000}, origin.Channel{Name: "onech2", Bitrate: 1_000_000})
+	const listen = "listen: 127.0.0.1:0\n"
+	address := "rtsp://" + o.Addr()
+
+	first := serve(t, fmt.Sprintf("%snode: north\nmemory: 64MB\norigin: %s\n", listen, address))
+	spare := replay(t, o, first, first.url, plantest.Must(s.Workload()))
+	reply := plantest.Must(first.client.Get(first.api + "/api/v1/requests.csv"))
+	defer reply.Body.Close()
+	s.RequestsCSV = []string{plantest.File(t, "requests.csv", string(plantest.Must(io.ReadAll(reply.Body))))}
+
+	config, err := exec.Command(binary, "plan", "size", "--requests-csv", s.RequestsCSV[0], "--origin-share", fmt.Sprint(target),
+		"--interval", "2s", "--origin", address, "--print-config").CombinedOutput()
+	if err != nil {
+		t.Fatalf("%v: %s", err, config)
+	}
+	exported := plantest.Must(s.Workload())
+	planned := serve(t, listen+string(config))
+	share := replay(t, o, planned, planned.url[:len(planned.url)-len("one")], exported)
+
+	t.Logf("origin share: %.3f with memory to spare, and %.3f with\n%s", spare, share, config)
+	if len(exported) != s.Requests || spare > target-0.1 {
+		t.Errorf("%d of %d requests were exported, and the target must be well above %.3f for memory to matter", len(exported), s.Requests, spare)
+	}
+	if math.Abs(share-target) > 0.03 {
+		t.Errorf("the share is %.3f, for a target of %g", share, target)
+	}
+}
+
+// replay plays requests for the channels under a URL, and returns the origin's share.
+func replay(t *testing.T, o *origin.Server, n *node, url string, requests []sim.Request) float64 {
+	t.Helper()
+	// Key frames and a policy's intervals stay where they were, among the requests.
+	const period = 2 * time.Second
+	zero := time.Now().Add(period).Truncate(period).Add(-requests[0].Time.Truncate(period))
+	var viewers sync.WaitGroup
+	for _, r := range requests {
+		viewers.Go(func() {
+			time.Sleep(time.Until(zero.Add(r.Time)))
+			t.Run("viewer", func(t *testing.T) {
+				rtsptest.Follow(rtsptest.Watch(t, url+r.Channel+startAt(zero.Add(r.Position).UTC()), "tcp")).For(r.Duration)
+			})
+		})
+	}
+	viewers.Wait()
+	rtsptest.Eventually(t, "the feeds close", func() bool { return o.Stats().Playing == 0 })
+	status := n.status(t)
+	return float64(status.SourceBytes) / float64(status.SentBytes)
+}
