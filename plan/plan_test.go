@@ -37,6 +37,8 @@ type planAnswer struct {
 	Caches []string `json:"caches"`
 	Sites  []string `json:"sites"`
 	Cost   float64  `json:"cost"`
+
+	Recommended simulatedRun `json:"recommended"`
 }
 
 func planJSON(t *testing.T, line string, more ...string) (answer planAnswer) {
@@ -48,7 +50,8 @@ func planJSON(t *testing.T, line string, more ...string) (answer planAnswer) {
 }
 
 func TestPlanJSON(t *testing.T) {
-	if a := planJSON(t, "size --channels 5 --bitrate 2.5M --half-life 5m --origin-share 0.25"); a.Window != 600 || a.Memory != 937_500_000 {
+	if a := planJSON(t, "size --channels 5 --bitrate 2.5M --half-life 5m --origin-share 0.25 --viewers 200 --seeds 1"); a.Window != 600 || a.Memory != 937_500_000 ||
+		a.Recommended.Policy != "cfe" || a.Recommended.Memory == 0 || a.Recommended.Share > 0.25 {
 		t.Errorf("size: %+v", a)
 	}
 	const line = "place --topology tree:depth=2,fanout=2 --origin n0 --clients 4 --bitrate 1M --default-capacity "
@@ -73,6 +76,9 @@ func TestPlanExamples(t *testing.T) {
 	for _, path := range paths {
 		found, _, _ := planCommand(nil).Find(strings.Split(strings.TrimSuffix(filepath.Base(path), ".yaml"), "-"))
 		command := strings.TrimPrefix(found.CommandPath(), "plan")
+		if command == " size" {
+			command += " --programme 1m --half-life 5s --viewers 1000 --channels 1 --nodes 2 --seeds 1" // a short evening
+		}
 		picture := filepath.Join(t.TempDir(), "chart.svg")
 		out, err := runPlan(t, command, "--scenario", path, "--chart", picture)
 		if answer, _, _ := strings.Cut(out, "\n"); err != nil || !strings.HasSuffix(answer, ".") {
@@ -86,7 +92,7 @@ func TestPlanExamples(t *testing.T) {
 
 func TestPlanFlagsOverrideTheScenario(t *testing.T) {
 	path := plantest.File(t, "s.yaml", "channels: 5\nbitrate: 1M\norigin_share: 50%\nhalf_life: 10m\n")
-	if a := planJSON(t, "size --bitrate 8M --scenario", path); a.Memory != 5*600*1e6 {
+	if a := planJSON(t, "size --bitrate 8M --viewers 100 --seeds 1 --scenario", path); a.Memory != 5*600*1e6 {
 		t.Errorf("got %+v", a)
 	}
 }

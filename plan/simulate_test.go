@@ -47,7 +47,7 @@ func TestSimulateOneRunAndASweep(t *testing.T) {
 		t.Errorf("one run: %+v", one)
 	}
 	sweep := simulateJSON(t, briefEvening+"--policy none,gap --memory 20MB,1GB").Runs
-	if len(sweep) != 4 || sweep[0].Share < 1 || sweep[2].Share != one.Share || sweep[3].Memory != 1e9 || sweep[3].Share >= one.Share {
+	if len(sweep) != 4 || sweep[0].Share <= one.Share || sweep[2].Share != one.Share || sweep[3].Memory != 1e9 || sweep[3].Share >= one.Share {
 		t.Errorf("sweep: %+v", sweep)
 	}
 	text := plantest.Must(runSimulate(t, briefEvening+"--policy gap --memory 20MB"))

@@ -130,7 +130,7 @@ func TestNoViewerStarvesAndNoPolicyBeatsTheBound(t *testing.T) {
 		for _, c := range run.Caches {
 			w.Memory[0] = max(w.Memory[0], c.PeakMemory)
 		}
-		if bound := w.bound(w.requests, len(w.nodes)); run.OriginShare < bound-0.02 {
+		if bound := w.measure().OriginBound; run.OriginShare < bound-0.02 {
 			t.Errorf("%s: the share %.3f is below the bound %.3f", name, run.OriginShare, bound)
 		}
 	}

@@ -65,7 +65,7 @@ func (r *Result) newLab() (*lab, error) {
 			return nil, err
 		}
 		if l.evenings = append(l.evenings, requests); len(l.evenings) == 1 {
-			seeds, l.Stride = l.effort(requests)
+			seeds, l.Stride = l.effort(requests, r.model.HalfLife)
 			seeds = cmp.Or(r.asked.Seeds, seeds)
 		}
 	}
@@ -77,21 +77,24 @@ func (r *Result) newLab() (*lab, error) {
 
 // effort chooses the number of seeds and the simulator's stride from the work that a run
 // is, and not from the clock, so that every machine gives the same answer.
-func (l *lab) effort(requests []sim.Request) (seeds int, stride time.Duration) {
+func (l *lab) effort(requests []sim.Request, halfLife units.Duration) (seeds int, stride time.Duration) {
 	var watched float64 // each second of it is looked at by a review
 	for _, r := range requests {
 		watched += r.Duration.Seconds()
 	}
-	const light = 1e7
+	const forEachSecond, large = 3e6, 1.2e7 // of stride; the default evening on one node is 6.5e6
 	work := watched * float64(l.Nodes)
-	if seeds = 4; work > 2*light {
+	if seeds = 4; watched > large || work > 4*large {
 		seeds = 2
 	}
 	if l.Measured() && (len(l.NodeNames) > 0 || l.Nodes == 1) {
 		seeds = 1 // there is nothing to draw
 	}
-	longest := min(5*time.Second, time.Duration(min(l.Interval, l.HalfLife))/60)
-	return seeds, min(time.Duration(5*work/light*1e9), longest).Truncate(time.Second)
+	longest := min(5*time.Second, time.Duration(min(l.Interval, halfLife))/60)
+	if stride = min(time.Duration(min(work/forEachSecond, 60))*time.Second, longest); stride < 2*time.Second {
+		stride = 0
+	}
+	return seeds, stride
 }
 
 func (l *lab) seeded(i int) sim.Scenario {
@@ -143,7 +146,7 @@ func (r *Result) recommend(ctx context.Context) error {
 	}
 	r.Recommended = l.describe(best)
 	if r.asked.Curve {
-		if r.Curve, err = l.curve(ctx, best.memory); err != nil {
+		if r.Curve, err = l.curve(ctx, best); err != nil {
 			return err
 		}
 	}

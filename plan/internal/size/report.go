@@ -132,7 +132,7 @@ func (r *Result) Chart() chart.Chart {
 			if i > 0 {
 				last := r.Curve[i-1]
 				lines.Remarks = append(lines.Remarks, chart.Remark{
-					At: point((last.Memory+s.Memory)/2, (last.OriginShare+s.OriginShare)/2), Text: fmt.Sprintf("%+.3g/GB", -float64(int(1e4*s.Saved))/100),
+					At: point((last.Memory+s.Memory)/2, (last.OriginShare+s.OriginShare)/2), Text: fmt.Sprintf("%+.3g points/GB", -float64(int(1e4*s.Saved))/100),
 				})
 			}
 		}

@@ -94,29 +94,24 @@ type Step struct {
 	Saved float64 `json:"saved_per_gb"`
 }
 
-// curve plays round multiples of a memory.
-func (l *lab) curve(ctx context.Context, around units.Bytes) (steps []Step, err error) {
-	var memories, untried []units.Bytes
-	for _, factor := range []float64{0.25, 0.5, 1, 1.5, 2, 3, 4} {
-		memory := around
-		if factor != 1 {
-			memory = roundUp(factor * float64(around))
-		}
-		if memories = append(memories, memory); factor != 1 && memory >= 1000 {
-			untried = append(untried, memory)
+// curve plays multiples of the best memory. To save time it takes only the first
+// evening, and scales its shares so that the curve passes through the mean of all.
+func (l *lab) curve(ctx context.Context, best outcome) (steps []Step, err error) {
+	var memories []units.Bytes
+	for _, factor := range []float64{0.25, 0.5, 1.5, 2, 3, 4} {
+		if memory := roundUp(factor * float64(best.memory)); memory >= 1000 {
+			memories = append(memories, memory)
 		}
 	}
-	if _, err := l.try(ctx, "drawing the curve", untried...); err != nil {
+	first := &lab{Scenario: l.Scenario, evenings: l.evenings[:1], tried: []outcome{best}}
+	if _, err := first.try(ctx, "drawing the curve", memories...); err != nil {
 		return nil, err
 	}
-	for _, o := range l.tried {
-		last := len(steps) - 1
-		if !slices.Contains(memories, o.memory) || last >= 0 && steps[last].Memory == o.memory {
-			continue
-		}
-		step := Step{Memory: o.memory, OriginShare: o.share, OriginBound: l.describe(o).OriginBound}
-		if last >= 0 {
-			step.Saved = (steps[last].OriginShare - o.share) / (float64(o.memory-steps[last].Memory) / gigabyte)
+	scale := best.share / best.runs[0].OriginShare
+	for i, o := range first.tried {
+		step := Step{Memory: o.memory, OriginShare: scale * o.runs[0].OriginShare, OriginBound: scale * o.runs[0].OriginBound}
+		if i > 0 {
+			step.Saved = (steps[i-1].OriginShare - step.OriginShare) / (float64(o.memory-steps[i-1].Memory) / gigabyte)
 		}
 		steps = append(steps, step)
 	}
