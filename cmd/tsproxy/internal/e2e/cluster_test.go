@@ -31,13 +31,19 @@ cluster: {bind: "127.0.0.1:0", join: [%s], key: %q, forward: %s}
 `, i, policy, o.URL("one"), join, clusterKey, forward)))
 		join = fmt.Sprintf("%q", nodes[0].gossip)
 	}
-	awaitMembers(t, nodes)
+	if awaitMembers(t, nodes); policy != "cfa" {
+		awaitRoom(t, nodes)
+	}
+	return nodes
+}
+
+func awaitRoom(t testing.TB, nodes []*node) {
+	t.Helper()
 	rtsptest.Eventually(t, "every node offers room", func() bool {
-		return policy == "cfa" || !slices.ContainsFunc(nodes, func(n *node) bool {
+		return !slices.ContainsFunc(nodes, func(n *node) bool {
 			return slices.ContainsFunc(n.members(t), func(m proxy.MemberStatus) bool { return m.RoomBytes == 0 })
 		})
 	})
-	return nodes
 }
 
 // watchTogether sends PLAY to every node at the same instant.
@@ -86,16 +92,21 @@ func TestSixNodesDrawOneStream(t *testing.T) {
 		t.Run(policy, func(t *testing.T) {
 			t.Parallel()
 			o := startOrigin(t)
-			nodes := startCluster(t, o, 6, policy, "relay")
-			for round, query := range []string{startAt(ago(10 * time.Minute)), ""} {
-				for _, f := range watchTogether(t, nodes, query) {
-					f.For(time.Second)
-				}
-				if plays := o.Stats().Plays; plays != int64(round+1) {
-					t.Fatalf("after %q the origin has played %d times", query, plays)
-				}
-			}
+			wantOneStream(t, o, startCluster(t, o, 6, policy, "relay"))
 		})
+	}
+}
+
+// wantOneStream asks every node at once for the past, and then for live.
+func wantOneStream(t *testing.T, o *origin.Server, nodes []*node) {
+	t.Helper()
+	for round, query := range []string{startAt(ago(10 * time.Minute)), ""} {
+		for _, f := range watchTogether(t, nodes, query) {
+			f.For(time.Second)
+		}
+		if plays := o.Stats().Plays; plays != int64(round+1) {
+			t.Fatalf("after %q the origin has played %d times", query, plays)
+		}
 	}
 }
 

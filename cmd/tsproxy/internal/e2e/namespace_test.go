@@ -46,6 +46,9 @@ type host struct {
 	pid int
 }
 
+// A process's namespace is its main thread's, so that one must never be lent to within.
+func init() { runtime.LockOSThread() }
+
 // here is the test's own namespace.
 func here(t *testing.T) host { return host{t, os.Getpid()} }
 

@@ -126,7 +126,7 @@ func TestPlayersPauseResumeAndSeek(t *testing.T) {
 	for _, transport := range []string{"udp", "tcp"} {
 		t.Run("GStreamer "+transport, func(t *testing.T) {
 			t.Parallel()
-			p := run(t, "/usr/bin/python3", script, url, transport, "120")
+			p := run(t, "/usr/bin/python3", script, url, transport, "120", "png")
 			times := clocks(t, finish(t, p))
 			if last := since(at, times[len(times)-1]); !p.ProcessState.Success() || since(at, times[0]) != 0 || len(leaps(times)) != 1 || last < 120*time.Second || last > 125*time.Second {
 				t.Errorf("played from %v to %v with leaps %v; want none but the seek to 2m", since(at, times[0]), last, leaps(times))

@@ -112,11 +112,17 @@ type node struct {
 // serve starts a node, behind the given command if there is one.
 func serve(t testing.TB, config string, wrapper ...string) *node {
 	t.Helper()
+	return serveBy(t, config, append(wrapper, binary, "serve", "-v")...)
+}
+
+// serveBy starts a node by a command that lacks only its configuration.
+func serveBy(t testing.TB, config string, command ...string) *node {
+	t.Helper()
 	path := filepath.Join(t.TempDir(), "tsproxy.yaml")
 	if err := os.WriteFile(path, []byte(config), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	p := run(t, append(wrapper, binary, "serve", "-v", "--config", path, "--http", "127.0.0.1:0")...)
+	p := run(t, append(command, "--config", path, "--http", "127.0.0.1:0")...)
 	groups := p.await(t, `msg=serving rtsp=(\S+) http=(\S+)(?: gossip=(\S+))?`)
 	return &node{p, "rtsp://" + groups[0] + "/one", groups[1], groups[2], http.DefaultClient}
 }

@@ -1,4 +1,4 @@
-"""Plays a URL with GStreamer, pauses, resumes and seeks, and saves every frame."""
+"""Plays a URL with GStreamer, pauses, resumes and seeks, and saves every frame as png or yuv."""
 import sys
 import time
 
@@ -7,11 +7,12 @@ import gi
 gi.require_version("Gst", "1.0")
 from gi.repository import Gst
 
-url, transport, seek_to = sys.argv[1], sys.argv[2], int(sys.argv[3])
+url, transport, seek_to, form = sys.argv[1], sys.argv[2], int(sys.argv[3]), sys.argv[4]
+encoder = {"png": "pngenc compression-level=1", "yuv": "video/x-raw,format=I420"}[form]
 Gst.init(None)
 pipeline = Gst.parse_launch(
     f'rtspsrc location="{url}" protocols={transport} latency=200 ! rtpmp2tdepay ! tsdemux ! h264parse'
-    " ! avdec_h264 ! videoconvert ! pngenc compression-level=1 ! multifilesink name=sink async=false location=%05d.png"
+    f" ! avdec_h264 ! videoconvert ! {encoder} ! multifilesink name=sink async=false location=%05d.{form}"
 )
 sink = pipeline.get_by_name("sink")
 
