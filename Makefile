@@ -12,7 +12,7 @@ GSTREAMER := gstreamer1.0-tools gstreamer1.0-plugins-good gstreamer1.0-plugins-b
 python = @/usr/bin/python3 -c 'import gi; gi.require_version("GstRtspServer", "1.0")' 2>/dev/null || \
 	{ echo "$@ needs GStreamer for Python; on Debian, install $(GSTREAMER)" >&2; exit 1; }
 
-.PHONY: build demo install dist test test-api test-players test-net test-loop test-browser test-packaging soak bench lint clean
+.PHONY: build demo install dist test test-real-time test-computing test-api test-players test-net test-loop test-browser test-packaging soak bench lint clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o $(BINARY) ./cmd/tsproxy
@@ -28,9 +28,18 @@ dist:
 	$(call need,dpkg-deb,dpkg)
 	packaging/dist.sh
 
-# One package at a time: some tests play media in real time, and others fill the cores.
+# Tests that play media in real time mostly sleep, so they overlap. The packages that only
+# compute run beside them at the lowest priority, where they cannot make a packet late.
+COMPUTING := ./plan/... ./internal/study/... ./internal/node/core ./internal/normalise ./cache ./epg ./verdict
+
 test:
-	$(GOTEST) -p 1 ./...
+	@$(MAKE) --no-print-directory -k -j2 test-real-time test-computing
+
+test-real-time:
+	@$(GOTEST) -p 3 $(or $(filter-out $(shell $(GO) list $(COMPUTING)),$(shell $(GO) list ./...)),./...)
+
+test-computing:
+	@nice -n 19 env $(GOTEST) -p 2 $(COMPUTING)
 
 test-api:
 	api/api.sh check
