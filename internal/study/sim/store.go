@@ -194,7 +194,7 @@ func (s *store) forget(r *run) {
 // stays, but one that will soon have passed the end of the other run does too.
 func (s *store) Splice() (merges []cache.Merge) {
 	s.sort()
-	for i := 0; i < len(s.runs); i++ {
+	for i := 0; i < len(s.runs); i++ { //nolint:intrange // a join shortens the list
 		for j := i + 1; j < len(s.runs) && s.runs[j].tail <= s.head(s.runs[i]); j++ {
 			older, newer := s.runs[i], s.runs[j]
 			behind, ahead := older, newer

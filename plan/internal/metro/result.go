@@ -134,7 +134,7 @@ func (r *Result) items() (names []string, costs []float64) {
 func (r *Result) notes() []string {
 	notes := []string{fmt.Sprintf("Head ends are sized by %s, and nodes by %s: %s each.",
 		r.Sizing.Phrase(), r.NodeSizing.Phrase(), report.Count(r.NodeSlots, "slot", "slots"))}
-	notes = append(notes, fmt.Sprintf("Costs are in %s, of which a server takes %s and a switch port %s.", r.CostUnit, report.Number(r.ring.Prices.Server), report.Number(r.ring.SwitchPort)))
+	notes = append(notes, fmt.Sprintf("Costs are in %s, of which a server takes %s and a switch port %s.", r.CostUnit, report.Number(r.ring.Server), report.Number(r.ring.SwitchPort)))
 	if m := r.Mix; m.IVoD < r.ring.Titles {
 		notes = append(notes, fmt.Sprintf("Titles, by popularity: %d on recorders, %d on nVoD, %d on vVoD and %d on iVoD.",
 			m.PVR, m.NVoD, m.VVoD, m.IVoD))

@@ -53,7 +53,7 @@ func Plan(ctx context.Context, s Scenario, read lineup.Reader) (*Result, error) 
 		return nil, err
 	}
 	r := p.describe(methods.found[method(s.Redirect)], s.Routes)
-	r.Redirect, r.Outcome, r.Notes = s.Redirect, best, append(l.Notes, notes...)
+	r.Redirect, r.Outcome, r.Notes = s.Redirect, best, slices.Concat(l.Notes, notes)
 	if r.showsMemory = s.Given() || s.Keep > 0 || s.WriteConfigs != ""; r.showsMemory {
 		for i := range r.Servers[1:] {
 			_, r.Servers[i+1].Memory = holders(l.Channels, r.Servers[i+1].Proxies)

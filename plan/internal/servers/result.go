@@ -76,7 +76,7 @@ func (r *Result) describe(d demand, batches []batch, p packing) *Result {
 	}
 	if r.Gap = float64(achieved)/float64(r.LowerBound) - 1; r.cutShort && !r.Optimal {
 		r.Notes = append(r.Notes, fmt.Sprintf("The exact search would take too long, so this is the best that was found, starting from the heuristic sort-and-fit. It is at most %s above the optimum.",
-			report.Percent(r.Gap)))
+			report.Percent(max(r.Gap, 1e-5))))
 	}
 	return r
 }

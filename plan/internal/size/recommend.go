@@ -91,6 +91,9 @@ func (l *lab) effort(requests []sim.Request, halfLife units.Duration) (seeds int
 		seeds = 1 // there is nothing to draw
 	}
 	longest := min(5*time.Second, time.Duration(min(l.Interval, halfLife))/60)
+	if watched > 4*large {
+		longest *= 2
+	}
 	if stride = min(time.Duration(min(work/forEachSecond, 60))*time.Second, longest); stride < 2*time.Second {
 		stride = 0
 	}

@@ -118,7 +118,7 @@ func (r *Result) curveTable() report.Table {
 // Chart draws the origin's share against memory, and what a further gigabyte saves.
 func (r *Result) Chart() chart.Chart {
 	const steps = 200
-	m, point := r.Formula.model, func(memory units.Bytes, share float64) chart.Point {
+	m, point := r.model, func(memory units.Bytes, share float64) chart.Point {
 		return chart.Point{X: float64(memory) / gigabyte, Y: 100 * share}
 	}
 	lines := chart.Lines{XLabel: "Memory per node (GB)", YLabel: "Sent by the origin (% of what is watched)"}

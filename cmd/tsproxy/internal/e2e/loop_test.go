@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"os/exec"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -25,13 +26,16 @@ func TestLoopFromDemandToARunningConfiguration(t *testing.T) {
 	s := sim.Default()
 	s.Channels, s.Programmes, s.Requests = 2, 1, 80
 	s.HalfLife, s.Programme, s.RequestPeriod[0] = 5*second, 20*second, 20*second
-	o := startOrigin(t, origin.Channel{Name: "onech1", Bitrate: 2_000_000}, origin.Channel{Name: "onech2", Bitrate: 1_000_000})
+	o := startOrigin(t, origin.Channel{Name: "ch1", Bitrate: 2_000_000}, origin.Channel{Name: "ch2", Bitrate: 1_000_000})
 	const listen = "listen: 127.0.0.1:0\n"
 	address := "rtsp://" + o.Addr()
 
 	first := serve(t, fmt.Sprintf("%snode: north\nmemory: 64MB\norigin: %s\n", listen, address))
-	spare := replay(t, o, first, first.url, plantest.Must(s.Workload()))
-	reply := plantest.Must(first.client.Get(first.api + "/api/v1/requests.csv"))
+	spare := replay(t, o, first, plantest.Must(s.Workload()))
+	reply, err := first.client.Get(first.api + "/api/v1/requests.csv")
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer reply.Body.Close()
 	s.RequestsCSV = []string{plantest.File(t, "requests.csv", string(plantest.Must(io.ReadAll(reply.Body))))}
 
@@ -42,7 +46,7 @@ func TestLoopFromDemandToARunningConfiguration(t *testing.T) {
 	}
 	exported := plantest.Must(s.Workload())
 	planned := serve(t, listen+string(config))
-	share := replay(t, o, planned, planned.url[:len(planned.url)-len("one")], exported)
+	share := replay(t, o, planned, exported)
 
 	t.Logf("origin share: %.3f with memory to spare, and %.3f with\n%s", spare, share, config)
 	if len(exported) != s.Requests || spare > target-0.1 {
@@ -53,11 +57,12 @@ func TestLoopFromDemandToARunningConfiguration(t *testing.T) {
 	}
 }
 
-// replay plays requests for the channels under a URL, and returns the origin's share.
-func replay(t *testing.T, o *origin.Server, n *node, url string, requests []sim.Request) float64 {
+// replay plays requests against a node, and returns the origin's share.
+func replay(t *testing.T, o *origin.Server, n *node, requests []sim.Request) float64 {
 	t.Helper()
 	// Key frames and a policy's intervals stay where they were, among the requests.
 	const period = 2 * time.Second
+	url := strings.TrimSuffix(n.url, "one")
 	zero := time.Now().Add(period).Truncate(period).Add(-requests[0].Time.Truncate(period))
 	var viewers sync.WaitGroup
 	for _, r := range requests {
