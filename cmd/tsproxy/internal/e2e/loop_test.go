@@ -22,11 +22,16 @@ import (
 // A node with memory to spare is loaded, and its export is planned for. Then the
 // printed configuration gets the exported requests again.
 func TestLoopFromDemandToARunningConfiguration(t *testing.T) {
-	const second, target = units.Duration(time.Second), 0.25
+	const second, target = units.Duration(time.Second), 0.15
 	s := sim.Default()
-	s.Channels, s.Programmes, s.Requests = 2, 1, 80
+	// With fewer, one feed more or less moves the share by much of the tolerance.
+	s.Channels, s.Programmes, s.Requests = 4, 1, 200
 	s.HalfLife, s.Programme, s.RequestPeriod[0] = 5*second, 20*second, 20*second
-	o := startOrigin(t, origin.Channel{Name: "ch1", Bitrate: 2_000_000}, origin.Channel{Name: "ch2", Bitrate: 1_000_000})
+	var channels []origin.Channel
+	for i := range s.Channels {
+		channels = append(channels, origin.Channel{Name: sim.ChannelName(i), Bitrate: int64(1+i%2) * 1_000_000})
+	}
+	o := startOrigin(t, channels...)
 	const listen = "listen: 127.0.0.1:0\n"
 	address := "rtsp://" + o.Addr()
 
@@ -49,7 +54,7 @@ func TestLoopFromDemandToARunningConfiguration(t *testing.T) {
 	share := replay(t, o, planned, exported)
 
 	t.Logf("origin share: %.3f with memory to spare, and %.3f with\n%s", spare, share, config)
-	if len(exported) != s.Requests || spare > target-0.1 {
+	if len(exported) != s.Requests || spare > target-0.06 {
 		t.Errorf("%d of %d requests were exported, and the target must be well above %.3f for memory to matter", len(exported), s.Requests, spare)
 	}
 	if math.Abs(share-target) > 0.03 {
