@@ -33,7 +33,11 @@ dist:
 COMPUTING := ./plan/... ./internal/study/... ./internal/node/core ./internal/normalise ./cache ./epg ./verdict
 
 test:
+ifeq ($(filter -race,$(GOTEST) $(GOFLAGS)),)
 	@$(MAKE) --no-print-directory -k -j2 test-real-time test-computing
+else # Under the race detector, the tests of clusters need the cores to themselves.
+	$(GOTEST) -p 1 ./...
+endif
 
 test-real-time:
 	@$(GOTEST) -p 3 $(or $(filter-out $(shell $(GO) list $(COMPUTING)),$(shell $(GO) list ./...)),./...)
