@@ -31,7 +31,8 @@ func TestLoopFromDemandToARunningConfiguration(t *testing.T) {
 	for i := range s.Channels {
 		channels = append(channels, origin.Channel{Name: sim.ChannelName(i), Bitrate: int64(1+i%2) * 1_000_000})
 	}
-	o := startOrigin(t, channels...)
+	o := plantest.Must(origin.Start(origin.Config{Archive: time.Hour, Channels: channels, KeyFramesOnly: true})) // as the simulator's
+	t.Cleanup(o.Close)
 	const listen = "listen: 127.0.0.1:0\n"
 	address := "rtsp://" + o.Addr()
 
