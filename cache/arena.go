@@ -17,6 +17,7 @@ type chunk struct {
 	mem   []byte       // the records written so far
 	refs  atomic.Int32 // one for the segment and one for each Hold
 
+	name    Ref    // all but the offset of a record
 	serial  uint64 // the order of allocation, by which the oldest is evicted
 	next    *chunk // in its segment
 	shift   shift  // added to the times of its records
@@ -65,12 +66,14 @@ func (a *arena) get() *chunk {
 		c = &a.chunks[a.touched]
 		from := a.touched * ChunkSize
 		c.arena, c.mem = a, a.mem[from:from:from+ChunkSize]
+		c.name = Ref(a.touched) << refIndexShift
 		a.touched++
 	default:
 		return nil
 	}
 	a.serial++
 	c.mem, c.serial, c.next, c.cursors = c.mem[:0], a.serial, nil, 0
+	c.name = c.name.reused()
 	c.refs.Store(1)
 	return c
 }

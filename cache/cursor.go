@@ -21,6 +21,7 @@ type Cursor struct {
 	shift    shift          // from the segment's times to the cursor's
 	end      Instant        // zero, or the time at which it stops
 	jumped   bool
+	missed   [MaxTracks]uint8 // 1 where the next packet follows a jump in mid-play
 	forecast forecast
 }
 
@@ -154,6 +155,9 @@ func (c *Cursor) Read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 func (c *Cursor) read(dst []Packet, hold *Hold, until Instant, span time.Duration) ([]Packet, Status) {
 	if c.jumped && c.settle() {
 		c.jumped = false
+		for track := range c.missed {
+			c.missed[track] = 1
+		}
 		return dst, Jumped
 	}
 	first := len(dst)
@@ -170,13 +174,18 @@ func (c *Cursor) read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 		dst = dst[:len(dst)+1]
 		p := &dst[len(dst)-1]
 		c.place.unpack(p, &c.shift)
+		if !c.last[p.Track].set { // it starts here
+			p.Lost, c.missed[p.Track] = c.missed[p.Track], 0
+		}
 		if p.At = p.At.Add(-leap); len(c.start.lead) > 0 {
-			p.Payload, p.Marker = c.start.lead[0], false
+			p.Payload, p.Marker, p.Ref = c.start.lead[0], false, 0
 			c.start.lead = c.start.lead[1:]
 			continue
 		}
 		hold.add(c.place.chunk)
-		p.Payload, c.start.skip = p.Payload[c.start.skip:], 0
+		if c.start.skip > 0 {
+			p.Payload, p.Ref, c.start.skip = p.Payload[c.start.skip:], 0, 0
+		}
 		c.last[p.Track] = c.place.mark()
 		c.place, c.shift.at = c.place.after(), c.shift.at-leap
 	}
@@ -213,7 +222,9 @@ func (c *Cursor) Peek(tracks int) []Packet {
 		if pass[track] == -1 {
 			var packet Packet
 			p.unpack(&packet, &shift)
-			packet.Payload = nil
+			if packet.Payload = nil; !c.last[track].set {
+				packet.Lost = c.missed[track]
+			}
 			next = append(next, packet)
 		}
 	}

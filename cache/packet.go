@@ -39,22 +39,28 @@ type Packet struct {
 	Track       uint8
 	PayloadType uint8
 	Marker      bool
-	Payload     []byte
+	// Lost is how many packets of its track are missing before it, up to 254. After a
+	// jump that Read has reported it is 1.
+	Lost    uint8
+	Payload []byte
+	// Ref is zero unless Payload is all of a packet in the cache.
+	Ref Ref
 }
 
 // A record is a packet in a chunk: this header, then the payload.
 //
 //	0      8           12      16     18      19     20       22     23       27     31
-//	| time | timestamp | print | size | track | type | repeat | void | before | leap |
+//	| time | timestamp | print | size | track | type | repeat | lost | before | leap |
 //
-// Print, before and repeat are its name. A void record is a duplicate that a
-// merge left behind. Leap is in microseconds; see Writer.Leap.
+// Print, before and repeat are its name. A void record, which has 255 for lost, is
+// a duplicate that a merge left behind. Leap is in microseconds; see Writer.Leap.
 type record []byte
 
 const (
 	headerSize = 31
 	maxPayload = ChunkSize - headerSize
 	markerBit  = 0x80
+	void       = 255
 )
 
 var le = binary.LittleEndian
@@ -70,7 +76,7 @@ func appendRecord(mem []byte, p Packet, m name, leap int32) []byte {
 	mem = le.AppendUint16(mem, uint16(len(p.Payload)))
 	mem = append(mem, p.Track, kind)
 	mem = le.AppendUint16(mem, m.repeat)
-	mem = append(mem, 0)
+	mem = append(mem, min(p.Lost, void-1))
 	mem = le.AppendUint32(mem, m.before)
 	mem = le.AppendUint32(mem, uint32(leap))
 	return append(mem, p.Payload...)
@@ -78,8 +84,8 @@ func appendRecord(mem []byte, p Packet, m name, leap int32) []byte {
 
 func (r record) size() int    { return headerSize + int(le.Uint16(r[16:])) }
 func (r record) track() uint8 { return r[18] }
-func (r record) void() bool   { return r[22] != 0 }
-func (r record) makeVoid()    { r[22] = 1 }
+func (r record) void() bool   { return r[22] == void }
+func (r record) makeVoid()    { r[22] = void }
 
 func (r record) leap() time.Duration {
 	return time.Duration(int32(le.Uint32(r[27:]))) * time.Microsecond
@@ -138,5 +144,5 @@ func (p place) unpack(into *Packet, s *shift) {
 	r := p.record()
 	into.At, into.Timestamp = p.at().Add(s.at), p.timestamp()+s.ticks[r.track()]
 	into.Track, into.PayloadType, into.Marker = r.track(), r[19]&^markerBit, r[19]&markerBit != 0
-	into.Payload = r[headerSize:r.size():r.size()]
+	into.Payload, into.Lost, into.Ref = r[headerSize:r.size():r.size()], r[22], p.ref()
 }

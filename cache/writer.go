@@ -63,8 +63,8 @@ func (w *Writer) Append(p Packet) error {
 	c := w.segment.newest()
 	at := place{c, len(c.mem)}
 	p.At = max(p.At, w.segment.head().Add(-w.shift.at))
-	leap := min(max(w.leap/time.Microsecond, math.MinInt32), math.MaxInt32)
-	c.mem, w.leap = appendRecord(c.mem, p, w.names[p.Track], int32(leap)), w.leap-leap*time.Microsecond
+	leap := min(max(w.leap.Microseconds(), math.MinInt32), math.MaxInt32)
+	c.mem, w.leap = appendRecord(c.mem, p, w.names[p.Track], int32(leap)), w.leap-time.Duration(leap)*time.Microsecond
 	w.segment.last[p.Track] = at.mark()
 	// The next packet's place has long left the processor's cache.
 	prefetch.Elements(c.mem[len(c.mem):min(len(c.mem)+headerSize+len(p.Payload), ChunkSize)]).Start()

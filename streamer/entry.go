@@ -1,6 +1,8 @@
 package streamer
 
 import (
+	"time"
+
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/prefetch"
 )
@@ -9,12 +11,16 @@ import (
 type entry struct {
 	viewer *Viewer
 	run    uint64
-	home   int // the slot that it returns to after extra visits
+	home   int           // the slot that it returns to after extra visits
+	due    time.Duration // since started
+	// As of its last visit: the bytes that one takes, the rate that it counts for
+	// on the wheel, and that in the meter's mean.
+	burst, cost, mean int
 
 	// By its next visit a viewer has left the processor's cache. These say what
 	// to load for it while others are served, without its lock.
 	cursor *cache.Cursor // nil during trick play
-	state  [5]prefetch.Range
+	state  [6]prefetch.Range
 }
 
 // entry is called with the viewer locked.
@@ -25,7 +31,18 @@ func (v *Viewer) entry() entry {
 	if to := v.tracks[0].rtp; to != nil {
 		e.state[3], e.state[4] = prefetch.Of(to), prefetch.Of(to.destination.Load())
 	}
+	e.refresh()
 	return e
+}
+
+// refresh is called with the viewer locked.
+func (e *entry) refresh() {
+	v := e.viewer
+	e.burst, e.cost = v.shaper.usualBurst(), max(v.shaper.rate, leastCost)
+	if t := &v.tracks[0]; t.history.sent != nil {
+		next := t.history.sent[t.history.index(t.sequence):]
+		e.state[5] = prefetch.Elements(next[:min(len(next), 6)])
+	}
 }
 
 // prepareFor loads what the next few visits need, in two steps, since it takes

@@ -8,13 +8,16 @@ import (
 )
 
 const (
-	// maxBurst bounds the packets of one burst, where a whole key frame has one
-	// time. It fits a default receive buffer, and allows 100 Mbit/s.
-	maxBurst = 48
-	// batchPackets bounds one system call, during which its viewers are locked.
-	batchPackets = 256
-	// headerSpace holds an RTP header behind an interleaved frame's.
-	headerSpace = 4 + 12
+	// batchBytes bounds one system call, during which its viewers are locked.
+	batchBytes = 192 << 10
+	// mostPackets bounds one visit.
+	mostPackets = mostAtOnce / fullPacket
+)
+
+// What a visit returns, if not the number of ticks until the next.
+const (
+	never  = 0
+	atHome = slots
 )
 
 // An outbox collects many viewers' datagrams for one system call. Until that is
@@ -22,65 +25,99 @@ const (
 // more is on its way.
 type outbox struct {
 	streamer *Streamer
+	now      time.Duration // since started, as last seen
 	batch    sock.Batch
 	reports  sock.Batch
 	hold     cache.Hold
 	locked   []*Viewer
 	headers  []byte
-	packets  []cache.Packet
+	packets  [mostPackets]cache.Packet
 	frames   [][]byte // of the TCP viewer being visited
 
-	count, bytes int64
+	granted, sent int // bytes on the wire, by the meter
+	count, bytes  int64
+	mean          int // by how much the meter's has changed
 }
 
-func newOutbox(s *Streamer) *outbox {
-	return &outbox{
-		streamer: s,
-		headers:  make([]byte, 0, (batchPackets+maxBurst)*headerSpace),
-		packets:  make([]cache.Packet, 0, maxBurst),
+func newOutbox(s *Streamer) *outbox { return &outbox{streamer: s, headers: make([]byte, 0, 4096)} }
+
+// makeRoom reports whether the meter lets so many more bytes go now.
+func (o *outbox) makeRoom(bytes int) bool {
+	if o.granted-o.sent >= bytes {
+		return true
 	}
+	if o.granted > 0 {
+		o.flush()
+	}
+	o.granted = o.streamer.meter.grant(o.now, batchBytes)
+	return o.granted >= bytes
 }
 
-// visit queues what is due to a viewer, and returns in how many ticks to come
-// back, or 0 for never.
-func (o *outbox) visit(e *entry, now time.Time) (ticks int) {
-	v := e.viewer
+// visit queues what is due to a viewer, and returns in how many ticks to come back.
+func (o *outbox) visit(e *entry) (ticks int) {
+	v, mean := e.viewer, 0
 	// Waiting for one viewer while holding others could deadlock with another
 	// sender, which has a lapsed entry for it.
 	if !v.mu.TryLock() {
-		o.flush()
+		o.send()
 		v.mu.Lock()
 	}
-	if v.run != e.run {
+	switch {
+	case v.run != e.run:
 		v.mu.Unlock()
-		return 0
+	case !o.admit(v):
+		ticks = slots / 2
+	default:
+		ticks = v.pump(o, e.due)
+		if v.stream != nil {
+			v.stream.Send(o.frames)
+			o.frames = o.frames[:0]
+		}
+		if ticks != never {
+			mean = v.shaper.rate
+			e.refresh()
+		}
 	}
-	o.locked = append(o.locked, v)
-	if v.stream != nil && !v.stream.Reserve() {
-		return slotsPerBurst / 2
-	}
-	ticks = v.pump(o, now)
-	if v.stream != nil {
-		v.stream.Send(o.frames)
-		o.frames = o.frames[:0]
-	}
-	if o.count >= batchPackets {
-		o.flush()
-	}
+	o.mean, e.mean = o.mean+mean-e.mean, mean
 	return ticks
 }
 
-// add queues one packet for t.
-func (o *outbox) add(t *track, p *cache.Packet) {
+// admit takes over a viewer's lock, and reports whether its way is clear.
+func (o *outbox) admit(v *Viewer) bool {
+	if o.locked = append(o.locked, v); v.stream != nil {
+		return v.stream.Reserve()
+	}
+	for i := range v.tracks {
+		if to := v.tracks[i].rtp; to != nil {
+			ready, refused := to.destination.Load().Ready()
+			if refused > 0 {
+				o.streamer.refused.Add(int64(refused))
+			}
+			if !ready {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// add queues one packet for t, and returns its size on the wire.
+func (o *outbox) add(t *track, p *cache.Packet) int {
 	from := len(o.headers)
 	o.headers = t.appendHeader(o.headers, p)
-	if header := o.headers[from:]; t.Stream != nil {
-		o.frames = append(o.frames, header, p.Payload)
-	} else {
-		o.batch.Add(t.rtp.destination.Load(), header, p.Payload)
-	}
 	o.count++
 	o.bytes += int64(len(p.Payload))
+	return o.queue(t, o.headers[from:], p.Payload)
+}
+
+func (o *outbox) queue(t *track, header, payload []byte) int {
+	if t.Stream != nil {
+		o.frames = append(o.frames, header, payload)
+	} else {
+		o.batch.Add(t.rtp.destination.Load(), header, payload)
+	}
+	o.sent += len(payload) + overhead
+	return len(payload) + overhead
 }
 
 // report queues an RTCP packet for t.
@@ -92,7 +129,8 @@ func (o *outbox) report(t *track, packet []byte) {
 	}
 }
 
-func (o *outbox) flush() {
+// send hands what is queued to the system, and lets its viewers go.
+func (o *outbox) send() {
 	s := o.streamer
 	s.rtcp.socket.Send(&o.reports)
 	if refused := s.rtp.socket.Send(&o.batch); refused > 0 {
@@ -106,4 +144,16 @@ func (o *outbox) flush() {
 	}
 	clear(o.locked)
 	o.locked, o.headers, o.count, o.bytes = o.locked[:0], o.headers[:0], 0, 0
+}
+
+// flush sends, and settles with the meter.
+func (o *outbox) flush() {
+	o.send()
+	m := &o.streamer.meter
+	o.now = o.streamer.clock()
+	m.settle(o.now, o.granted, o.sent)
+	if o.granted, o.sent = 0, 0; o.mean != 0 {
+		m.mean.Add(int64(o.mean))
+		o.mean = 0
+	}
 }

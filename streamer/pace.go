@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// maxLate is how much a viewer that was held up may catch up, at twice the
-	// speed, to refill its player's buffer. The rest adds to its shift.
+	// maxLate is how much a viewer that was held up may catch up, at its peak
+	// rate, to refill its player's buffer. The rest adds to its shift.
 	maxLate = 2 * time.Second
 	// reportEvery is the time between sender reports.
 	reportEvery = 4 * time.Second
@@ -49,6 +49,7 @@ func (v *Viewer) anchor(now time.Time) []cache.Packet {
 			t.offset += was.Ticks(t.clockRate) - presented.Ticks(t.clockRate)
 		}
 	}
+	v.shaper.from = 0
 	v.pace = pace{wall: now, at: p.At, presented: presented, anchored: true, nextReport: now}
 	return next
 }
@@ -59,22 +60,23 @@ func (v *Viewer) presentation(p cache.Packet) cache.Instant {
 	return p.At.Add(time.Duration(int32(p.Timestamp-p.At.Ticks(rate))) * time.Second / time.Duration(rate))
 }
 
-// pump queues what is due, and returns in how many ticks more will be.
-func (v *Viewer) pump(o *outbox, now time.Time) (ticks int) {
+// pump queues what is due by some time since started, and returns in how many ticks more will be.
+func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
+	now := started.Add(due)
 	if !v.pace.anchored && v.anchor(now) == nil {
-		return 1
+		return slots / 4
 	}
 	if !now.Before(v.pace.nextReport) {
 		v.report(o, now, false)
 	}
-	playhead := v.pace.at.Add(max(now.Sub(v.pace.wall), 0)) // a tick may be older than the viewer
-	packets, status := v.cursor.Read(o.packets, &o.hold, playhead.Add(burst), burst)
-	for i := range packets {
-		if t := &v.tracks[packets[i].Track]; t.ssrc != 0 {
-			o.add(t, &packets[i])
-		}
+	if len(v.repairs.wanted) > 0 {
+		v.repair(o)
 	}
+	room := min(v.shaper.fitting(min(v.shaper.allowance(o.now), o.granted-o.sent)), mostPackets)
+	playhead := v.pace.at.Add(max(now.Sub(v.pace.wall), 0)) // a tick may be older than the viewer
+	packets, status := v.cursor.Read(o.packets[:0:room], &o.hold, playhead.Add(burst), v.shaper.span())
 	if len(packets) > 0 {
+		v.send(o, packets)
 		if excess := playhead.Sub(packets[0].At) - maxLate; excess > 0 {
 			v.pace.wall = v.pace.wall.Add(excess)
 		}
@@ -88,13 +90,26 @@ func (v *Viewer) pump(o *outbox, now time.Time) (ticks int) {
 		v.report(o, now, true)
 		v.run++
 		v.ended.Store(true)
-		return 0
-	case status == cache.Behind && len(packets) == maxBurst:
-		return 1
+		return never
+	case status == cache.Behind && len(packets) == room:
+		return min(max(int(v.shaper.refill()/tick), 1), slots-1)
 	case status == cache.Behind:
-		return slotsPerBurst / 2
+		return slots / 2
 	}
-	return slotsPerBurst
+	return atHome
+}
+
+func (v *Viewer) send(o *outbox, packets []cache.Packet) {
+	bytes := 0
+	for i := range packets {
+		if t := &v.tracks[packets[i].Track]; t.ssrc != 0 {
+			size := o.add(t, &packets[i])
+			v.shaper.spend(size)
+			bytes += size
+		}
+	}
+	v.shaper.measure(packets[0].At, bytes)
+	v.earn(bytes, o.now)
 }
 
 func (v *Viewer) report(o *outbox, now time.Time, goodbye bool) {

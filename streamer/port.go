@@ -33,11 +33,15 @@ type port struct {
 // An endpoint is a viewer's end of one port.
 type endpoint struct {
 	viewer      *Viewer
+	track       int
 	ssrc        uint32
 	from        netip.Addr
 	destination atomic.Pointer[sock.Destination]
 	probeUntil  atomic.Int64 // since started
-	confirmed   bool         // a datagram has come from it; guarded by the port's lock
+
+	// Guarded by the port's lock.
+	confirmed               bool          // a datagram has come from it
+	firstMissed, lastMissed time.Duration // since started, of a run of reports that it is not there
 }
 
 func (e *endpoint) addr() netip.AddrPort { return e.destination.Load().Addr() }
@@ -48,8 +52,8 @@ func (e *endpoint) expectProbe(now time.Time) {
 	}
 }
 
-func (p *port) open(v *Viewer, ssrc uint32, to netip.AddrPort, from netip.Addr) *endpoint {
-	e := &endpoint{viewer: v, ssrc: ssrc, from: from}
+func (p *port) open(v *Viewer, track int, ssrc uint32, to netip.AddrPort, from netip.Addr) *endpoint {
+	e := &endpoint{viewer: v, track: track, ssrc: ssrc, from: from}
 	e.destination.Store(p.socket.Destination(to, from))
 	e.expectProbe(time.Now())
 	p.mu.Lock()
@@ -65,6 +69,7 @@ func (p *port) close(e *endpoint) {
 	if e == nil {
 		return
 	}
+	defer func() { e.destination.Load().Close() }() // which waits for a sender, who may want the lock
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	ip, now := e.addr().Addr(), time.Now()
@@ -83,9 +88,20 @@ func (p *port) close(e *endpoint) {
 	p.left[e.addr()] = now
 }
 
-func (p *port) listen() {
+// find returns the first endpoint at an address that matches, or nil.
+func (p *port) find(ip netip.Addr, matches func(*endpoint) bool) *endpoint {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if i := slices.IndexFunc(p.endpoints[ip], matches); i >= 0 {
+		return p.endpoints[ip][i]
+	}
+	return nil
+}
+
+func (p *port) listen(also func(sock.Datagram)) {
 	deliver := func(d sock.Datagram) error {
 		p.receive(d.From, d.Data, d.Arrival)
+		also(d)
 		return nil
 	}
 	for {
@@ -96,16 +112,16 @@ func (p *port) listen() {
 }
 
 func (p *port) receive(source netip.AddrPort, datagram []byte, now time.Time) {
+	var left *sock.Destination
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	e := p.sender(source, datagram, now)
-	if e == nil {
-		return
+	if e := p.sender(source, datagram, now); e != nil {
+		e.confirmed = true
+		if e.viewer.heard.Store(int64(now.Sub(started))); e.addr() != source {
+			left = e.destination.Swap(p.socket.Destination(source, e.from))
+		}
 	}
-	e.confirmed = true
-	e.viewer.heard.Store(int64(now.Sub(started)))
-	if e.addr() != source {
-		e.destination.Store(p.socket.Destination(source, e.from))
+	if p.mu.Unlock(); left != nil {
+		left.Close()
 	}
 }
 

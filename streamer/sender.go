@@ -1,7 +1,6 @@
 package streamer
 
 import (
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,108 +12,153 @@ const (
 	// burst is the most media that a viewer gets at a time, and so how often it
 	// is visited. Longer bursts cost less CPU and need larger receive buffers.
 	burst = sock.Beat
-	// slotsPerBurst is the size of the wheel. More slots smooth the output and
-	// cost more wake-ups.
-	slotsPerBurst = 4
-	tick          = burst / slotsPerBurst
-	// share is how many viewers a slot, or a sender, takes before another is used,
-	// since each costs a wake-up. Sending to them takes most of a tick.
-	share = 500
+	// slots is the size of the wheel. A tick is a little longer than the meter's window,
+	// so that one slot has left it when the next is due.
+	slots = 16
+	tick  = burst / slots
+	// slotShare is the rate that a slot takes before another is used, since each costs
+	// a wake-up. It makes 22 KB at a time.
+	slotShare = 1_100_000
+	// senderShare is the same for a sender. It keeps a core about a third busy.
+	senderShare = 2_800_000_000 / 8
+	// leastCost is the rate that a viewer counts for, however little it gets.
+	leastCost = 100_000
 )
 
 // A sender turns one timing wheel. It sleeps through empty slots.
 type sender struct {
 	out   *outbox
-	wheel [slotsPerBurst][]entry
-	homes [slotsPerBurst]int // how many entries each slot is home to
-	spare []entry
-	wake  chan struct{}
-	load  atomic.Int32 // entries on the wheel, or about to be
+	alarm *sock.Alarm
+	zero  time.Duration // since started, when tick 0 was
+	turn  int64         // the last tick that has been taken off the wheel
+	wheel [slots][]entry
+	homes [slots]int // the rate that each slot is home to
+	ready []entry    // off the wheel, and waiting for the meter
+	load  atomic.Int64
 
 	mu       sync.Mutex
 	arrivals []entry
+	wakes    time.Duration // since started
 }
 
-func newSender(s *Streamer) *sender {
-	return &sender{out: newOutbox(s), wake: make(chan struct{}, 1)}
+// newSender returns one whose ticks are so far behind the beat.
+func newSender(s *Streamer, phase time.Duration) (*sender, error) {
+	alarm, err := sock.NewAlarm()
+	return &sender{out: newOutbox(s), alarm: alarm, zero: time.Since(started) + sock.UntilBeat(burst) - 2*burst + phase}, err
 }
 
+// add takes an entry, whose due time is when it needs its next visit at the latest.
 func (s *sender) add(e entry) {
-	s.load.Add(1)
+	s.load.Add(int64(e.cost))
 	s.mu.Lock()
-	s.arrivals = append(s.arrivals, e)
-	s.mu.Unlock()
-	select {
-	case s.wake <- struct{}{}:
-	default:
+	defer s.mu.Unlock()
+	if s.arrivals = append(s.arrivals, e); s.wakes > e.due-burst/2 {
+		s.alarm.Ring()
 	}
 }
 
-// run turns the wheel, so many ticks behind the beat.
-func (s *sender) run(phase int, done <-chan struct{}) {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	// Viewers are paced by when a tick was due, not by when it came, so that a
-	// late wake-up does not make one burst long and the next short.
-	zero := time.Now().Add(sock.UntilBeat(burst) - 2*burst + time.Duration(phase%slotsPerBurst)*tick)
-	var next int64 // the first tick that has not been served
+func (s *sender) run() {
 	for {
-		next = max(next, int64(time.Since(zero)/tick)-slotsPerBurst+1)
-		turn := next
-		for turn < next+slotsPerBurst && len(s.wheel[turn%slotsPerBurst]) == 0 {
-			turn++
-		}
-		due := zero.Add(time.Duration(turn) * tick)
-		if timer.Reset(time.Until(due)); turn == next+slotsPerBurst {
-			timer.Stop()
-		}
-		select {
-		case <-timer.C:
-			s.serve(int(turn%slotsPerBurst), due)
-			next = turn + 1
-		case <-s.wake:
-			s.admit()
-		case <-done:
+		now := time.Since(started)
+		s.advance(now)
+		s.serve(now)
+		if !s.alarm.Sleep(s.plan() - time.Since(started)) {
 			return
 		}
 	}
 }
 
-// admit gives new viewers a home on the wheel, in opposite slots first.
-func (s *sender) admit() {
-	load := func(slot int) int { return max(s.homes[slot], share-1) }
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, e := range s.arrivals {
-		e.home = slices.MinFunc([]int{0, 2, 1, 3}, func(a, b int) int { return load(a) - load(b) })
-		s.homes[e.home]++
-		s.wheel[e.home] = append(s.wheel[e.home], e)
-	}
-	clear(s.arrivals)
-	s.arrivals = s.arrivals[:0]
-}
+func (s *sender) timeOf(turn int64) time.Duration { return s.zero + time.Duration(turn)*tick }
 
-// serve visits the viewers of one slot, and puts each in the slot of its next visit.
-func (s *sender) serve(slot int, now time.Time) {
-	entries := s.wheel[slot]
-	s.wheel[slot] = s.spare
-	for i := range entries {
-		prepareFor(entries[i+1:])
-		e := &entries[i]
-		switch ticks := s.out.visit(e, now); ticks {
-		case 0:
-			s.homes[e.home]--
-			s.load.Add(-1)
-		case slotsPerBurst:
-			s.wheel[e.home] = append(s.wheel[e.home], *e)
-		default:
-			next := (slot + ticks) % slotsPerBurst
-			s.wheel[next] = append(s.wheel[next], *e)
+// advance takes what is due off the wheel. Viewers are paced by when their tick was due,
+// not by when it came, so that a late wake-up does not make one burst long and the next short.
+func (s *sender) advance(now time.Duration) {
+	last := int64((now - s.zero) / tick)
+	for s.turn = max(s.turn, last-slots); s.turn < last; {
+		s.turn++
+		slot := &s.wheel[s.turn%slots]
+		for i := range *slot {
+			(*slot)[i].due = s.timeOf(s.turn)
+		}
+		if len(s.ready) == 0 {
+			s.ready, *slot = *slot, s.ready
+		} else {
+			s.ready = append(s.ready, *slot...)
+			clear(*slot)
+			*slot = (*slot)[:0]
 		}
 	}
-	if s.out.flush(); time.Since(now) > burst {
-		s.out.streamer.late.Add(int64(len(entries)))
+}
+
+// plan gives new viewers a home on the wheel, and returns when to wake.
+func (s *sender) plan() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for i := range s.arrivals {
+		e := &s.arrivals[i]
+		e.home = s.homeFor(e.cost)
+		s.homes[e.home] += e.cost
+		s.put(e, min(max(int((e.due-s.timeOf(s.turn))/tick), 1), s.ticksTo(e.home)))
 	}
-	clear(entries)
-	s.spare = entries[:0]
+	clear(s.arrivals)
+	s.arrivals, s.wakes = s.arrivals[:0], s.timeOf(s.turn)+time.Hour
+	for turn := s.turn + 1; turn <= s.turn+slots; turn++ {
+		if len(s.ready)+len(s.wheel[turn%slots]) > 0 {
+			s.wakes = s.timeOf(turn)
+			break
+		}
+	}
+	return s.wakes
+}
+
+// homeFor returns the first slot with room, of an order that keeps those in use far
+// apart, or else the emptiest.
+func (s *sender) homeFor(cost int) (home int) {
+	for _, slot := range [slots]int{0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15} {
+		if s.homes[slot]+cost <= slotShare {
+			return slot
+		}
+		if s.homes[slot] < s.homes[home] {
+			home = slot
+		}
+	}
+	return home
+}
+
+func (s *sender) ticksTo(slot int) int { return (slot+slots-1-int(s.turn%slots))%slots + 1 }
+
+func (s *sender) put(e *entry, ticks int) {
+	slot := &s.wheel[(s.turn+int64(ticks))%slots]
+	*slot = append(*slot, *e)
+}
+
+// serve visits as many of the ready as the meter allows, and puts each back on the wheel.
+func (s *sender) serve(now time.Duration) {
+	o, served, late := s.out, 0, 0
+	for o.now = now; served < len(s.ready) && o.makeRoom(s.ready[served].burst); served++ {
+		prepareFor(s.ready[served+1:])
+		e := &s.ready[served]
+		if o.now-e.due > burst {
+			late++
+		}
+		cost := e.cost
+		switch ticks := o.visit(e); ticks {
+		case never:
+			e.cost = 0
+		case atHome:
+			s.put(e, s.ticksTo(e.home))
+		default:
+			s.put(e, ticks)
+		}
+		if e.cost != cost {
+			s.homes[e.home] += e.cost - cost
+			s.load.Add(int64(e.cost - cost))
+		}
+	}
+	if o.flush(); late > 0 {
+		o.streamer.late.Add(int64(late))
+	}
+	left := copy(s.ready, s.ready[served:])
+	clear(s.ready[left:])
+	s.ready = s.ready[:left]
 }

@@ -1,41 +1,198 @@
 package streamer
 
 import (
+	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
+
+	"github.com/tsproxy/tsproxy/cache"
 )
 
-func (s *sender) occupancy() (slots [slotsPerBurst]int) {
-	for i := range slots {
-		slots[i] = len(s.wheel[i])
-	}
-	return slots
+// A stage turns a sender's wheel by hand, in simulated time.
+type stage struct {
+	rig
+	sender *sender
+	now    time.Duration
+	late   func() time.Duration // how late each wake-up is
+	wakes  int
 }
 
-func TestSlotsFillOneAtATime(t *testing.T) {
-	s, added := newSender(nil), 0
-	for _, want := range [][slotsPerBurst]int{{400, 0, 0, 0}, {500, 0, 300, 0}, {500, 500, 500, 100}, {600, 600, 600, 600}} {
-		for ; added < want[0]+want[1]+want[2]+want[3]; added++ {
-			s.add(entry{})
+// newStage has 10 s of media in pictures of so many packets, with a key frame of more each second.
+func newStage(t *testing.T, picture, key int) *stage {
+	s := &stage{rig: newRig(t, 0, 0), now: time.Since(started), late: func() time.Duration { return 0 }}
+	s.clock = func() time.Duration { return s.now }
+	s.sender = &sender{out: newOutbox(s.Streamer), zero: s.now}
+	w, payload := s.channel.NewWriter(), make([]byte, 1316)
+	for n := range 250 {
+		at, packets := epoch.Add(time.Duration(n)*40*time.Millisecond), picture
+		if n%25 == 0 {
+			packets = key
 		}
-		if s.admit(); s.occupancy() != want {
-			t.Errorf("%d viewers are in slots %v, want %v", added, s.occupancy(), want)
+		for range packets {
+			if err := w.Append(cache.Packet{At: at, Timestamp: at.Ticks(90000), Payload: payload}); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	s.segment, _ = w.Segment()
+	return s
+}
+
+func rateOf(picture, key int) int { return (24*picture + key) * fullPacket }
+
+func (s *stage) join(rate int) (*Viewer, *tape) {
+	v, out := s.NewViewer([]int{90000}), &tape{clock: s.clock}
+	v.Expect(int64(rate))
+	v.SetOutput(0, Output{Stream: out, Channels: [2]uint8{0, 1}})
+	v.Cue(s.cursor(0))
+	v.pace.wall = started.Add(s.now)
+	e := v.entry()
+	e.due = s.now
+	s.sender.load.Add(int64(e.cost))
+	s.sender.arrivals = append(s.sender.arrivals, e)
+	return v, out
+}
+
+func (s *stage) run(length time.Duration) {
+	for end := s.now + length; s.sender.plan() < end; s.wakes++ {
+		s.now = max(s.now, s.sender.plan()) + s.late()
+		s.sender.advance(s.now)
+		s.sender.serve(s.now)
+	}
+}
+
+// fullest returns the most bytes that a line of some rate has had to queue.
+func fullest(bursts []burstOf, rate int) (most int) {
+	queued := 0
+	for i, b := range bursts {
+		if i > 0 {
+			queued = max(0, queued-int((b.at-bursts[i-1].at).Seconds()*float64(rate)))
+		}
+		queued += b.bytes
+		most = max(most, queued)
+	}
+	return most
+}
+
+// busiest returns the most bytes in any millisecond.
+func busiest(bursts []burstOf) (most int) {
+	slices.SortFunc(bursts, func(a, b burstOf) int { return int(a.at - b.at) })
+	sum, from := 0, 0
+	for _, b := range bursts {
+		for sum += b.bytes; b.at-bursts[from].at > time.Millisecond; from++ {
+			sum -= bursts[from].bytes
+		}
+		most = max(most, sum)
+	}
+	return most
+}
+
+func sum(bursts []burstOf) (bytes int) {
+	for _, b := range bursts {
+		bytes += b.bytes
+	}
+	return bytes
+}
+
+func TestAViewersStreamFitsItsLine(t *testing.T) {
+	const megabit = 1_000_000 / 8
+	for name, c := range map[string]struct {
+		picture, key int
+		known        bool
+		peak, line   int
+	}{
+		"4 Mbit/s":                  {11, 114, true, 0, 10 * megabit},
+		"4 Mbit/s, with a set peak": {11, 114, true, 5 * megabit, 6 * megabit},
+		"15 Mbit/s":                 {47, 300, true, 0, 20 * megabit},
+		"15 Mbit/s, not known":      {47, 300, false, 0, 20 * megabit},
+		"15 Mbit/s, over its peak":  {47, 300, true, 5 * megabit, 20 * megabit},
+	} {
+		s, rate := newStage(t, c.picture, c.key), rateOf(c.picture, c.key)
+		s.options.PeakRate = int64(8 * c.peak)
+		_, out := s.join(map[bool]int{true: rate}[c.known])
+		s.run(9 * time.Second)
+		if queued, most, sent := fullest(out.bursts, c.line), busiest(out.bursts), sum(out.bursts); queued > 32<<10 || most > 16<<10 || sent < 89*rate/10 {
+			t.Errorf("%s: %d bytes queued, %d at once, and %d of %d sent", name, queued, most, sent, 9*rate)
 		}
 	}
 }
 
-func TestViewerReturnsToItsSlotAfterExtraVisits(t *testing.T) {
-	r := newRig(t, 100, 0) // three bursts, all due at once
-	v, s := r.viewer(Output{Stream: &tape{}}), newSender(r.Streamer)
-	s.add(v.entry())
-	s.admit()
-	for slot, want := range [][slotsPerBurst]int{{0, 1, 0, 0}, {0, 0, 1, 0}, {1, 0, 0, 0}} {
-		if s.serve(slot, v.pace.wall.Add(time.Duration(slot)*tick)); s.occupancy() != want {
-			t.Fatalf("after slot %d it is in %v, want %v", slot, s.occupancy(), want)
+func TestCatchingUpFitsTheLine(t *testing.T) {
+	s, rate := newStage(t, 10, 10), rateOf(10, 10)
+	_, out := s.join(rate)
+	s.run(time.Second)
+	out.stuck = true
+	s.run(time.Second)
+	out.stuck = false
+	s.run(2 * time.Second)
+	if queued, sent := fullest(out.bursts, leastPeak), sum(out.bursts); queued > 16<<10 || sent < 39*rate/10 {
+		t.Errorf("%d bytes queued, and %d of %d sent", queued, sent, 4*rate)
+	}
+}
+
+func TestNoMillisecondCarriesTooMuch(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for _, viewers := range []int{3, 20, 50, 100, 400} {
+		// All have their key frames at once, and the sender is now and then held up.
+		s, rate := newStage(t, 7, 70), rateOf(7, 70)
+		s.late = func() time.Duration {
+			if random.IntN(200) == 0 {
+				return 8 * time.Millisecond
+			}
+			return time.Duration(random.IntN(300)) * time.Microsecond
+		}
+		var tapes []*tape
+		for range viewers {
+			_, out := s.join(rate)
+			tapes = append(tapes, out)
+		}
+		s.run(4 * time.Second)
+		var all []burstOf
+		for _, out := range tapes {
+			if all = append(all, out.bursts...); sum(out.bursts) < 39*rate/10 {
+				t.Fatalf("one of %d viewers got %d bytes of %d", viewers, sum(out.bursts), 4*rate)
+			}
+		}
+		if most, limit := busiest(all), max(32<<10, 2*viewers*rate/1000); most > limit {
+			t.Errorf("%d viewers: %d bytes in a millisecond, over %d", viewers, most, limit)
 		}
 	}
+}
+
+func TestFewViewersShareAWakeUp(t *testing.T) {
+	s := newStage(t, 5, 5)
+	for range 4 {
+		s.join(rateOf(5, 5))
+	}
+	if s.run(2 * time.Second); s.wakes > 110 {
+		t.Errorf("%d wake-ups in 100 beats", s.wakes)
+	}
+}
+
+func TestPausedViewerLeavesNothingBehind(t *testing.T) {
+	s := newStage(t, 5, 50)
+	v, _ := s.join(rateOf(5, 50))
+	s.run(time.Second)
 	v.Pause()
-	if s.serve(0, time.Now()); s.occupancy() != s.homes || s.homes[0] != 0 || s.load.Load() != 0 {
-		t.Errorf("paused, it is in %v and at home in %v", s.occupancy(), s.homes)
+	s.run(time.Second)
+	if load, mean := s.sender.load.Load(), s.meter.mean.Load(); load != 0 || mean != 0 || s.sender.homes != [slots]int{} {
+		t.Errorf("a load of %d, a mean of %d, and homes %v", load, mean, s.sender.homes)
+	}
+}
+
+func TestLossUpstreamLeavesAGap(t *testing.T) {
+	s := newStage(t, 0, 0)
+	w := s.channel.NewWriter()
+	for n, lost := range []uint8{3, 0, 2, 0} {
+		if err := w.Append(cache.Packet{At: epoch.Add(time.Duration(n) * step), Lost: lost, Payload: []byte{byte(n)}}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	s.segment, _ = w.Segment()
+	v, out := s.join(0)
+	first := v.tracks[0].sequence
+	if s.run(time.Second); !slices.Equal(out.numbers, []uint16{first, first + 1, first + 4, first + 5}) {
+		t.Errorf("the numbers are %v, from %d", out.numbers, first)
 	}
 }

@@ -38,7 +38,7 @@ func newRig(t testing.TB, packets int, apart time.Duration) rig {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s, err := New(netip.MustParseAddr("127.0.0.1"), 0)
+	s, err := Listen(netip.MustParseAddr("127.0.0.1"), 0, Options{Cache: c})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -62,6 +62,7 @@ func (r rig) cursor(n int) *cache.Cursor {
 
 func (r rig) viewer(to Output) *Viewer {
 	v := r.NewViewer([]int{90000})
+	v.Expect(fullPacket * int64(time.Second/step))
 	v.SetOutput(0, to)
 	v.Cue(r.cursor(0))
 	return v
@@ -124,48 +125,31 @@ func TestSequenceRunsOnAcrossItsWrapPausesAndSeeks(t *testing.T) {
 	}
 }
 
-// A tape is a Stream that counts the RTP packets of each Send.
+// A tape is a Stream that notes what each Send has.
 type tape struct {
-	stuck  bool
-	bursts []int
+	stuck   bool
+	clock   func() time.Duration
+	bursts  []burstOf
+	numbers []uint16
+}
+
+type burstOf struct {
+	at    time.Duration
+	bytes int // on the wire
 }
 
 func (s *tape) Reserve() bool { return !s.stuck }
 
 func (s *tape) Send(buffers [][]byte) {
-	media := 0
+	bytes := 0
 	for frame := range slices.Chunk(buffers, 2) {
-		media += 1 - int(frame[0][1])
-	}
-	s.bursts = append(s.bursts, media)
-}
-
-// visits drives a viewer by hand, and returns after how many ticks it asked for each next visit.
-func (r rig) visits(v *Viewer, at ...time.Duration) (ticks []int) {
-	o, began := newOutbox(r.Streamer), v.pace.wall
-	for _, offset := range at {
-		ticks = append(ticks, o.visit(new(v.entry()), began.Add(offset)))
-		o.flush()
-	}
-	return ticks
-}
-
-func TestPacing(t *testing.T) {
-	const ms = time.Millisecond
-	for name, tc := range map[string]struct {
-		apart         time.Duration
-		visits        []time.Duration
-		bursts, ticks []int
-	}{
-		"20 ms at a time":           {step, []time.Duration{0, 20 * ms, 28 * ms, 28 * ms}, []int{5, 5, 2, 0}, []int{4, 4, 4, 4}},
-		"catches up, twice as fast": {step, []time.Duration{0, 50 * ms, 60 * ms, 70 * ms}, []int{5, 5, 5, 5}, []int{4, 2, 2, 2}},
-		"a key frame is spread out": {0, []time.Duration{0, 5 * ms, 10 * ms}, []int{48, 48, 4}, []int{1, 1, 4}},
-	} {
-		r, stream := newRig(t, 100, tc.apart), &tape{}
-		ticks := r.visits(r.viewer(Output{Stream: stream, Channels: [2]uint8{0, 1}}), tc.visits...)
-		if !slices.Equal(stream.bursts, tc.bursts) || !slices.Equal(ticks, tc.ticks) {
-			t.Errorf("%s: bursts %v and ticks %v, want %v and %v", name, stream.bursts, ticks, tc.bursts, tc.ticks)
+		if frame[0][1] == 0 {
+			bytes += len(frame[1]) + overhead
+			s.numbers = append(s.numbers, binary.BigEndian.Uint16(frame[0][6:]))
 		}
+	}
+	if bytes > 0 {
+		s.bursts = append(s.bursts, burstOf{s.clock(), bytes})
 	}
 }
 
@@ -228,7 +212,9 @@ func sendLoop(t testing.TB, viewers int) (send func() (packets int)) {
 		all[i] = r.viewer(Output{RTP: addr(to)})
 		all[i].pace.nextReport = time.Now().Add(1000 * time.Hour)
 	}
-	o, round := newOutbox(r.Streamer), 0
+	o, round, now := newOutbox(r.Streamer), 0, time.Since(started)
+	r.clock = func() time.Duration { return now }
+	r.meter.mean.Store(1 << 40)
 	return func() int {
 		before := r.Stats().Packets
 		if round++; round == length/5 {
@@ -238,9 +224,13 @@ func sendLoop(t testing.TB, viewers int) (send func() (packets int)) {
 			}
 			round = 1
 		}
+		now += burst
+		o.now = now
 		for _, v := range all {
 			e := v.entry()
-			o.visit(&e, v.pace.wall.Add(time.Duration(round-1)*burst))
+			e.due = v.pace.wall.Sub(started) + time.Duration(round-1)*burst
+			o.makeRoom(e.burst)
+			o.visit(&e)
 		}
 		o.flush()
 		return int(r.Stats().Packets - before)

@@ -31,6 +31,10 @@ type Output struct {
 
 	// Bare leaves out the RTP header, and RTCP.
 	Bare bool
+
+	// RepairType, if not zero, is the payload type in which lost packets of RepairedType
+	// are sent again, as in RFC 4588. Otherwise they are sent as they were.
+	RepairType, RepairedType uint8
 }
 
 // A track is the state of one RTP stream to one viewer.
@@ -44,6 +48,9 @@ type track struct {
 	offset   uint32 // from the cache's timestamps to the viewer's
 
 	packets, octets uint32
+
+	history        history
+	repairSequence uint16
 }
 
 func appendFrameHeader(b []byte, channel uint8, size int) []byte {
@@ -51,9 +58,11 @@ func appendFrameHeader(b []byte, channel uint8, size int) []byte {
 }
 
 // appendHeader writes what goes in front of p's payload (RFC 3550 section 5.1,
-// RFC 2326 section 10.12), and counts p as sent.
+// RFC 2326 section 10.12), and counts p as sent. What was lost before it leaves
+// a gap in the numbers, by which a player knows not to decode the rest of its unit.
 func (t *track) appendHeader(b []byte, p *cache.Packet) []byte {
-	const version2, marker, rtpHeader = 0x80, 0x80, 12
+	const rtpHeader = 12
+	t.sequence += uint16(p.Lost)
 	size := len(p.Payload)
 	if !t.Bare {
 		size += rtpHeader
@@ -62,18 +71,24 @@ func (t *track) appendHeader(b []byte, p *cache.Packet) []byte {
 		b = appendFrameHeader(b, t.Channels[0], size)
 	}
 	if !t.Bare {
-		kind := p.PayloadType
-		if p.Marker {
-			kind |= marker
-		}
-		b = binary.BigEndian.AppendUint16(append(b, version2, kind), t.sequence)
-		b = binary.BigEndian.AppendUint32(b, p.Timestamp+t.offset)
-		b = binary.BigEndian.AppendUint32(b, t.ssrc)
+		b = appendRTPHeader(b, p.Marker, p.PayloadType, t.sequence, p.Timestamp+t.offset, t.ssrc)
+	}
+	if t.history.sent != nil {
+		t.history.note(t.sequence, p.Timestamp+t.offset, p)
 	}
 	t.sequence++
 	t.packets++
 	t.octets += uint32(len(p.Payload))
 	return b
+}
+
+func appendRTPHeader(b []byte, marker bool, kind uint8, number uint16, timestamp, ssrc uint32) []byte {
+	const version2, markerBit = 0x80, 0x80
+	if marker {
+		kind |= markerBit
+	}
+	b = binary.BigEndian.AppendUint16(append(b, version2, kind), number)
+	return binary.BigEndian.AppendUint64(b, uint64(timestamp)<<32|uint64(ssrc))
 }
 
 // senderReport says that the instant presented is on screen at now, by which

@@ -13,18 +13,20 @@ import (
 // A Viewer is one RTSP session's outgoing media. It keeps one SSRC for each
 // track, and sequence numbers that run on whatever its cursor does.
 type Viewer struct {
-	streamer *Streamer
-	name     string // RTCP's CNAME, by which players see that tracks belong together
-	opened   time.Time
-	heard    atomic.Int64
-	ended    atomic.Bool
+	streamer    *Streamer
+	name        string // RTCP's CNAME, by which players see that tracks belong together
+	heard       atomic.Int64
+	ended, gone atomic.Bool
+	opened      time.Time
 
-	mu     sync.Mutex
-	tracks []track // one for each of the channel's, with no SSRC unless it is sent
-	stream Stream
-	cursor Cursor
-	run    uint64 // changes whenever playing stops
-	pace   pace
+	mu      sync.Mutex
+	tracks  []track // one for each of the channel's, with no SSRC unless it is sent
+	stream  Stream
+	cursor  Cursor
+	run     uint64 // changes whenever playing stops
+	pace    pace
+	shaper  shaper
+	repairs repairs
 }
 
 // A Cursor is what a viewer reads from: a *cache.Cursor, or something that makes
@@ -48,7 +50,17 @@ func (s *Streamer) NewViewer(clockRates []int) *Viewer {
 	for i, rate := range clockRates {
 		v.tracks[i] = track{clockRate: rate, sequence: uint16(mathrand.Uint32()), offset: mathrand.Uint32()}
 	}
+	v.shaper.setPeak = int(s.options.PeakRate / 8)
+	v.shaper.expect(0)
 	return v
+}
+
+// Expect says how many bytes a second the channel has, if that is known before
+// SetOutput. Otherwise the viewer finds out by itself.
+func (v *Viewer) Expect(rate int64) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.shaper.expect(int(rate))
 }
 
 // SetOutput says where a track goes, and returns its SSRC. Tracks without an
@@ -63,9 +75,12 @@ func (v *Viewer) SetOutput(index int, to Output) (ssrc uint32) {
 		t.ssrc = mathrand.Uint32()
 	}
 	if to.Stream == nil {
-		t.rtp = v.streamer.rtp.open(v, t.ssrc, to.RTP, to.From)
+		if !to.Bare && v.streamer.options.Cache != nil {
+			t.history = newHistory(v.shaper.rate)
+		}
+		t.rtp = v.streamer.rtp.open(v, index, t.ssrc, to.RTP, to.From)
 		if to.RTCP.IsValid() {
-			t.rtcp = v.streamer.rtcp.open(v, t.ssrc, to.RTCP, to.From)
+			t.rtcp = v.streamer.rtcp.open(v, index, t.ssrc, to.RTCP, to.From)
 		}
 	}
 	return t.ssrc
@@ -87,7 +102,8 @@ func (v *Viewer) Cue(c Cursor) []First {
 		firsts[i] = First{t.sequence, v.pace.presented.Ticks(t.clockRate) + t.offset}
 	}
 	for _, p := range next {
-		firsts[p.Track].Timestamp = p.Timestamp + v.tracks[p.Track].offset
+		t := &v.tracks[p.Track]
+		firsts[p.Track] = First{t.sequence + uint16(p.Lost), p.Timestamp + t.offset}
 	}
 	return firsts
 }
@@ -105,11 +121,13 @@ func (v *Viewer) Play() {
 	}
 	v.mu.Unlock()
 
-	o := v.streamer.outboxes.Get().(*outbox)
-	o.visit(&e, now)
-	o.flush()
-	v.streamer.outboxes.Put(o)
-	v.streamer.schedule(e)
+	o := v.streamer.borrowOutbox()
+	e.due = now.Sub(started)
+	ticks := o.visit(&e)
+	v.streamer.returnOutbox(o)
+	if e.due += time.Duration(ticks) * tick; ticks != never {
+		v.streamer.schedule(e)
+	}
 }
 
 // Pause stops the viewer. When it returns, every packet that the cursor has
@@ -154,12 +172,16 @@ func (v *Viewer) Continue(handles []Handle) {
 	defer v.mu.Unlock()
 	v.pace = pace{moved: true, continued: true}
 	for i, h := range handles {
-		v.tracks[i].ssrc, v.tracks[i].sequence, v.tracks[i].offset = h.SSRC, h.Sequence, h.Timestamp
+		t := &v.tracks[i]
+		t.ssrc, t.sequence, t.offset, t.history.known = h.SSRC, h.Sequence, h.Timestamp, 0
 	}
 }
 
 // Ended reports whether the viewer has stopped at its cursor's end.
 func (v *Viewer) Ended() bool { return v.ended.Load() }
+
+// Gone reports whether the network has said for some seconds that the viewer is not there.
+func (v *Viewer) Gone() bool { return v.gone.Load() }
 
 // Heard returns when the last datagram came from the viewer.
 func (v *Viewer) Heard() time.Time { return started.Add(time.Duration(v.heard.Load())) }
@@ -180,5 +202,5 @@ func (v *Viewer) Close() {
 func (v *Viewer) closeEndpoints(t *track) {
 	v.streamer.rtp.close(t.rtp)
 	v.streamer.rtcp.close(t.rtcp)
-	t.rtp, t.rtcp = nil, nil
+	t.rtp, t.rtcp, t.history, v.repairs.wanted = nil, nil, history{}, nil
 }

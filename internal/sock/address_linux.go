@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"net"
 	"net/netip"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -13,7 +14,8 @@ import (
 type wireAddress struct {
 	name   unix.RawSockaddrInet6 // or the shorter IPv4 form
 	length uint32
-	source []byte // a control message that picks the source address, or nil
+	source []byte               // a control message that picks the source address, or nil
+	lane   atomic.Pointer[lane] // nil while it shares the socket
 }
 
 func (w *wireAddress) set(socket netip.Addr, to netip.AddrPort, from netip.Addr) {

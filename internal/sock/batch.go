@@ -47,7 +47,7 @@ func (b *Batch) Add(to *Destination, header, payload []byte) {
 }
 
 // Send sends b and empties it. It returns how many datagrams the system
-// refused; a refusal costs no other destination anything.
+// refused; a refusal costs no other destination anything. It never waits.
 func (u *UDP) Send(b *Batch) (refused int) {
 	if len(b.messages) > 0 {
 		refused = u.send(b)

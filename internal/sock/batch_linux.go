@@ -54,20 +54,27 @@ func (b *Batch) transmit(fd uintptr) {
 	}
 	b.pack()
 
-	for done := 0; done < len(b.messages); {
+	for done, failures := 0, 0; done < len(b.messages); {
+		shared := done
+		for shared < len(b.messages) && b.messages[shared].to.wire.lane.Load() == nil {
+			shared++
+		}
+		m := &b.messages[done]
+		if shared == done {
+			w.refused += m.to.wire.lane.Load().send(&w.headers[done], b.parts[2*m.first:][:2*m.count])
+			done, failures = done+1, 0
+			continue
+		}
 		// It does not block, so the scheduler need not hear of the call.
-		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd,
-			uintptr(unsafe.Pointer(&w.headers[done])), uintptr(len(b.messages)-done), unix.MSG_DONTWAIT, 0, 0)
-		switch {
+		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&w.headers[done])), uintptr(shared-done), unix.MSG_DONTWAIT, 0, 0)
+		isolates := w.socket.wire.isolation.unreachable != nil
+		switch failures++; {
 		case errno == 0:
-			done += int(n)
+			done, failures = done+int(n), 0
 		case errno == unix.EINTR:
-		case errno == unix.EAGAIN:
-			if !awaitRoom(fd) {
-				w.refused += len(b.parts)/2 - b.messages[done].first
-				return
-			}
-		case b.messages[done].count > 1:
+		case isolates && !isPassing(errno) && failures == 1: // it may be a report about an earlier datagram
+			w.socket.drainErrors(fd)
+		case m.count > 1 && !isPassing(errno):
 			// EIO is a device without checksum offload. Other errors, such as a
 			// segment over the path's MTU, concern this destination only.
 			if errno == unix.EIO {
@@ -75,10 +82,20 @@ func (b *Batch) transmit(fd uintptr) {
 			}
 			b.split(done)
 			b.pack()
+		case isolates:
+			w.isolate(int(fd), m, errno)
 		default:
-			w.refused++
-			done++
+			w.refused, done, failures = w.refused+m.count, done+1, 0
 		}
+	}
+}
+
+func (w *wireBatch) isolate(fd int, m *message, errno unix.Errno) {
+	if errno == unix.ENOBUFS {
+		w.socket.wire.isolation.dropped.Add(int64(m.count))
+	}
+	if l := w.socket.newLane(fd, m.to); !m.to.wire.lane.CompareAndSwap(nil, l) && l.fd >= 0 {
+		unix.Close(l.fd)
 	}
 }
 
@@ -124,14 +141,6 @@ func appendSegmentSize(control []byte, size int) []byte {
 	h.SetLen(unix.CmsgLen(2))
 	binary.NativeEndian.PutUint16(control[at+unix.CmsgLen(0):], uint16(size))
 	return control
-}
-
-// awaitRoom waits for a full socket buffer to drain, as it does unless the link
-// is down.
-func awaitRoom(fd uintptr) bool {
-	const patience = 100 // milliseconds
-	n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, patience)
-	return n > 0 || err != nil
 }
 
 func iovec(b []byte) unix.Iovec {

@@ -55,6 +55,8 @@ type input struct {
 	drained  time.Time // when the socket was last found empty
 	deadline time.Time // of the watcher
 	zone     net.Interface
+	// drainErrors is set if the socket queues reports on what it has sent.
+	drainErrors func(fd uintptr)
 
 	// The result of the last fill. There is an inbox if count is not zero.
 	inbox *inbox
@@ -72,7 +74,10 @@ func (in *input) prepare(socket descriptor) {
 			in.inbox, in.count = b, int(n)
 			return
 		}
-		if inboxes.Put(b); errno != unix.EAGAIN {
+		if inboxes.Put(b); in.drainErrors != nil {
+			in.drainErrors(fd)
+		}
+		if errno != unix.EAGAIN {
 			in.err = os.NewSyscallError("recvmmsg", errno)
 		}
 	}

@@ -20,6 +20,8 @@ type wireUDP struct {
 	watcher descriptor
 	closed  atomic.Bool
 	input   input
+
+	isolation isolation
 }
 
 // A descriptor can be closed while it is in use.

@@ -1,0 +1,53 @@
+package streamer
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// No span of meterWindow carries more than leastAllowance bytes or, if that is more,
+// overMean times the mean. Both leave a margin to the 32 KiB and twice that are promised.
+const (
+	meterWindow    = time.Millisecond
+	leastAllowance = 31 << 10
+	overMean       = 1.8
+)
+
+// A meter keeps the output of all senders smooth, also when one of them wakes late.
+type meter struct {
+	// mean is the bytes a second that the playing viewers take.
+	mean atomic.Int64
+
+	mu     sync.Mutex
+	used   int // granted, or sent within the window
+	recent []spending
+}
+
+type spending struct {
+	at    time.Duration // since started, when its last byte had gone
+	bytes int
+}
+
+// grant reserves up to so many bytes for sending now. Settle must follow.
+func (m *meter) grant(now time.Duration, wanted int) int {
+	allowance := max(leastAllowance, int(overMean*meterWindow.Seconds()*float64(m.mean.Load())))
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	old := 0
+	for ; old < len(m.recent) && now-m.recent[old].at > meterWindow; old++ {
+		m.used -= m.recent[old].bytes
+	}
+	m.recent = append(m.recent[:0], m.recent[old:]...)
+	granted := min(wanted, max(allowance-m.used, 0))
+	m.used += granted
+	return granted
+}
+
+func (m *meter) settle(now time.Duration, granted, sent int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.used += sent - granted; sent > 0 {
+		m.recent = append(m.recent, spending{now, sent})
+	}
+}
