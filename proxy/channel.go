@@ -23,7 +23,9 @@ type channel struct {
 	log     *slog.Logger
 	store   *cache.Channel
 	notices notices
-	habits  client.Habits
+
+	habits, backupHabits client.Habits
+	sourceFailed         atomic.Int64 // when it last did, by core.Now.Up
 
 	// For telling when it is due without its lock.
 	deadline   atomic.Int64
@@ -63,7 +65,7 @@ func (ch *channel) configure(config Channel, guide epg.Guide) core.Settings {
 	ch.guide = guideFor(ch.config, guide)
 	s := core.Settings{
 		Keep: ch.config.Keep, MaxWindow: ch.config.MaxWindow, Patience: ch.config.SourceTimeout, Linger: core.Linger,
-		Archive: core.ArchiveWorks, Depth: ch.config.ArchiveDepth, Programme: ch.programme,
+		Archive: core.ArchiveWorks, Depth: ch.config.ArchiveDepth, Programme: ch.programme, Backup: ch.config.Backup != "",
 	}
 	switch text := ch.config.Archive; {
 	case text == "auto":
@@ -99,7 +101,7 @@ func (ch *channel) unlock() {
 		case core.Open:
 			ch.feeds[o.Feed] = ch.open(o.Feed)
 		case core.Gather:
-			ch.feeds[o.Feed].upstream.Gather(o.Feed.ReadEvery)
+			ch.feeds[o.Feed].gather()
 		case core.Close:
 			ch.feeds[o.Feed].cancel()
 			delete(ch.feeds, o.Feed)

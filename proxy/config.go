@@ -34,6 +34,15 @@ type Config struct {
 	// RTPPort is the even UDP port that media leaves from. RTCP has the next.
 	// The default is any free pair.
 	RTPPort int
+	// PeakRate is the most bit/s at which a viewer gets key frames and catches up. The
+	// default is twice the channel's rate, but from 6 to 16 Mbit/s. Either way a channel
+	// gets at least 1.2 times its own rate.
+	PeakRate int64
+	// DSCP, from 0 to 63, marks all that is sent to viewers.
+	DSCP int
+	// Repair is how viewers over UDP are offered lost packets again: by default "auto",
+	// which goes by the player; "plain" or "rtx" for all; or "off".
+	Repair string
 	// Memory is the size of the whole cache in bytes; the default is 1 GiB.
 	Memory int64
 	// Node is the node's name; the default is the host's. In a cluster, where
@@ -69,6 +78,9 @@ type Channel struct {
 	// Source is an rtsp://, rtsps:// or satip:// URL, with credentials if it needs
 	// them, or a multicast group: rtp:// or udp://[SENDER@]GROUP:PORT.
 	Source string
+	// Backup is a second source. If it carries the same RTP, the two are merged packet
+	// by packet. Otherwise it takes over when Source fails.
+	Backup string
 	// Interface is where a group is joined; by default the routing table chooses.
 	Interface string
 	// Public lets intercepted viewers watch without the origin's consent.
@@ -129,7 +141,7 @@ func (c *Config) Validate() error {
 	case len(c.Channels) == 0 && c.Origin == "" && c.Transparent == nil:
 		return invalid("channels", "there are none; list at least one with a name and a source")
 	}
-	if err := cmp.Or(c.validateOrigin(), c.Cluster.validate(), c.Transparent.validate(), c.Limits.validate()); err != nil {
+	if err := cmp.Or(c.validateOrigin(), c.validateDelivery(), c.Cluster.validate(), c.Transparent.validate(), c.Limits.validate()); err != nil {
 		return err
 	}
 	names := map[string]bool{}
@@ -172,6 +184,9 @@ func (c *Channel) validate() *ConfigError {
 	}
 	if err := (rtsp.Source{URL: c.Source}).Check(); err != nil {
 		return &ConfigError{"source", err}
+	}
+	if err := (rtsp.Source{URL: c.Backup}).Check(); err != nil && c.Backup != "" {
+		return &ConfigError{"backup", err}
 	}
 	if rtsp.IsMulticast(c.Source) && (c.Archive == "clock" || catchup.IsQuery(c.Archive)) {
 		return invalid("archive", "a multicast group has no past; give the rtsp:// URL of an archive")

@@ -21,6 +21,8 @@ type call struct {
 	Take  *take     `json:"take,omitempty"`
 	Seek  *seekCall `json:"seek,omitempty"`
 	Play  *playCall `json:"play,omitempty"`
+	// Repair passes on what the viewer has asked the other node for.
+	Repair *repairCall `json:"repair,omitempty"`
 }
 
 // A take hands over a viewer's RTP streams.
@@ -32,9 +34,16 @@ type take struct {
 
 // An output is where one track goes, if anywhere.
 type output struct {
-	RTP  netip.AddrPort `json:"rtp"`
-	RTCP netip.AddrPort `json:"rtcp"`
-	Bare bool           `json:"bare"`
+	RTP          netip.AddrPort `json:"rtp"`
+	RTCP         netip.AddrPort `json:"rtcp"`
+	Bare         bool           `json:"bare"`
+	RepairType   uint8          `json:"repair_type,omitempty"`
+	RepairedType uint8          `json:"repaired_type,omitempty"`
+}
+
+type repairCall struct {
+	Track   int      `json:"track"`
+	Numbers []uint16 `json:"numbers"`
 }
 
 type seekCall struct {
@@ -81,6 +90,9 @@ func (v *viewer) Control(ctx context.Context, text []byte) ([]byte, error) {
 			return nil, err
 		}
 	}
+	if c.Repair != nil {
+		v.out.Repair(c.Repair.Track, c.Repair.Numbers)
+	}
 	var a answer
 	if c.Seek != nil {
 		cue, err := v.Seek(ctx, &server.Request{From: c.Seek.position(), Scale: c.Seek.Scale})
@@ -121,7 +133,7 @@ func (v *viewer) take(t *take) error {
 	}
 	for i, o := range t.Outputs {
 		if o.RTP.IsValid() {
-			v.out.SetOutput(i, streamer.Output{RTP: o.RTP, RTCP: o.RTCP, From: t.From.Addr(), Bare: o.Bare})
+			v.out.SetOutput(i, streamer.Output{RTP: o.RTP, RTCP: o.RTCP, From: t.From.Addr(), Bare: o.Bare, RepairType: o.RepairType, RepairedType: o.RepairedType})
 		}
 	}
 	v.out.Continue(t.Handles)

@@ -17,6 +17,7 @@ var firstPacketBounds = [...]time.Duration{
 type counters struct {
 	fromSources, fromPeers atomic.Int64 // bytes of payload
 	lost                   atomic.Int64 // packets, upstream
+	mended                 [normalise.Remedies]atomic.Int64
 	discarded              [normalise.Reasons]atomic.Int64
 
 	firstPacket    [len(firstPacketBounds) + 1]atomic.Int64 // in each bucket alone; the last has no bound

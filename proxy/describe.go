@@ -11,6 +11,7 @@ import (
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
+	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
@@ -45,11 +46,13 @@ func (ch *channel) describe(ctx context.Context, via []string) (wire.Description
 	defer close(d.done)
 	ch.describing = d
 	source := ch.source(via)
-	ctx, cancel := context.WithTimeout(ctx, ch.config.SourceTimeout)
-	defer cancel()
+	asks, patience := []func(context.Context) (wire.Description, error){source.Describe}, ch.config.SourceTimeout
+	if ch.config.Backup != "" && !multicast.IsURL(source.URL) {
+		asks = append(asks, ch.backup(source).Describe)
+	}
 
 	ch.unlock()
-	description, err := source.Describe(ctx)
+	description, err := askEither(ctx, ch, patience, asks...)
 	ch.lock()
 
 	if ch.describing == d {
@@ -67,9 +70,24 @@ func (ch *channel) describe(ctx context.Context, via []string) (wire.Description
 func (ch *channel) source(via []string) client.Source {
 	source := ch.way
 	source.URL, source.Transport, source.Interface = ch.config.Source, ch.config.Transport, ch.config.Interface
-	source.Habits, source.Notice = &ch.habits, ch.notice
+	source.Habits, source.Notice, source.Parity = &ch.habits, ch.notice, ch.mayTakeParity(source.URL)
 	source.Via = append(slices.Clone(via), ch.node.token)
 	return source
+}
+
+// mayTakeParity reports whether a source is a group whose FEC can be listened for. Unlike
+// a multicast group's ports, those of this machine cannot be shared with another channel.
+func (ch *channel) mayTakeParity(url string) bool {
+	if !multicast.IsURL(url) {
+		return false
+	}
+	group, _ := multicast.Parse(url)
+	takes := func(url string) bool {
+		other, err := multicast.Parse(url)
+		return err == nil && multicast.IsURL(url) && slices.Contains(client.ParityPorts[:], other.Address.Port()-group.Address.Port())
+	}
+	return group.Address.Addr().IsMulticast() ||
+		!slices.ContainsFunc(ch.node.lineup().Channels, func(c Channel) bool { return takes(c.Source) || takes(c.Backup) })
 }
 
 // adopt takes a description from the source. If the live tracks have changed,

@@ -48,7 +48,8 @@ func (d *directed) Setup(track int, t server.Transport) (ssrc uint32, port int) 
 		if d.outputs == nil {
 			d.outputs = make([]output, len(d.tracks))
 		}
-		d.from, d.outputs[track] = t.From, output{t.RTP, t.RTCP, t.Bare}
+		o := d.outputOf(track, t)
+		d.from, d.outputs[track] = o.From, output{o.RTP, o.RTCP, o.Bare, o.RepairType, o.RepairedType}
 	}
 	return d.viewer.Setup(track, t)
 }
@@ -116,7 +117,14 @@ func (d *directed) delegate(ctx context.Context, r *server.Request) (server.Cue,
 	d.trick.Store(nil)
 	watching, stop := context.WithCancel(n.ctx)
 	d.stop = stop
-	n.running.Go(func() { d.watch(watching) })
+	repairs := make(chan *repairCall, 8)
+	d.out.ForwardRepairs(func(track int, numbers []uint16) {
+		select {
+		case repairs <- &repairCall{track, numbers}:
+		default: // the viewer asks again
+		}
+	})
+	n.running.Go(func() { d.watch(watching, repairs) })
 	return d.cue(to.At.Time()), true
 }
 
@@ -159,6 +167,7 @@ func (d *directed) release() {
 		d.stop()
 	}
 	d.remote.Close()
+	d.out.ForwardRepairs(nil)
 	d.out.Continue(d.last.Handles)
 	d.remote, d.orphan = nil, true
 	d.shown.Store(nil)
@@ -172,14 +181,16 @@ func (d *directed) recall() {
 }
 
 // watch follows the peer, and relays in its place when it fails.
-func (d *directed) watch(ctx context.Context) {
+func (d *directed) watch(ctx context.Context, repairs <-chan *repairCall) {
 	for ctx.Err() == nil {
+		var c call
 		select {
 		case <-time.After(pollPeerEvery):
+		case c.Repair = <-repairs:
 		case <-ctx.Done():
 		}
 		d.mu.Lock()
-		if ctx.Err() == nil && d.call(call{}, core.PeerPatience) != nil && d.running {
+		if ctx.Err() == nil && d.call(c, core.PeerPatience) != nil && d.running {
 			d.relay()
 		}
 		d.mu.Unlock()

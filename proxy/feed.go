@@ -6,11 +6,13 @@ import (
 	"net/http"
 	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/tsproxy/tsproxy/internal/catchup"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
+	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
@@ -20,15 +22,17 @@ type feed struct {
 	channel  *channel
 	upstream *client.Feed // nil until the other side has agreed; guarded by the channel's lock
 	cancel   context.CancelFunc
+	paired   bool        // with the backup
+	mends    atomic.Bool // by NACKs or FEC
 }
 
 // open starts a feed in the background.
 func (ch *channel) open(order *core.Feed) *feed {
 	ctx, cancel := context.WithCancel(ch.node.ctx)
 	f := &feed{Feed: order, channel: ch, cancel: cancel}
-	source, from := f.target()
+	run := f.plan()
 	ch.node.running.Go(func() {
-		err := f.run(ctx, source, from)
+		err := run(ctx)
 		if ctx.Err() == nil {
 			now := ch.lock()
 			defer ch.unlock()
@@ -38,28 +42,54 @@ func (ch *channel) open(order *core.Feed) *feed {
 	return f
 }
 
-// target says whom to ask, and for what Range.
-func (f *feed) target() (source client.Source, from time.Time) {
+// plan says whom to ask, while the channel is locked.
+func (f *feed) plan() func(context.Context) error {
 	ch := f.channel
-	if source = ch.source(f.Via); f.Peer != "" {
+	source := ch.source(f.Via)
+	if f.Peer != "" {
 		source = ch.peerSource(f.Request)
 	}
-	switch t := f.Template; {
+	plays := []play{f.playFrom(source)}
+	switch backup := ch.config.Backup; {
+	case backup == "" || f.Peer != "":
 	case f.From == 0:
-		return source, from
-	case t != nil && catchup.HasTime(t.Text):
-		source.URL = catchup.URL(t.Text, source.URL, f.From.Time(), f.Asked.Time(), ch.node.config.TimeZone)
-		return source, from
-	case t != nil:
-		source.URL = t.Text
+		f.paired = true
+		sources := [2]client.Source{source, ch.backup(source)}
+		return func(ctx context.Context) error { return f.runPair(ctx, sources) }
+	case !multicast.IsURL(backup) && (f.Template == nil || catchup.IsQuery(f.Template.Text)):
+		plays = append(plays, f.playFrom(ch.backup(source)))
 	}
-	return source, f.From.Time()
+	return func(ctx context.Context) error { return f.run(ctx, plays) }
 }
 
-func (f *feed) run(ctx context.Context, source client.Source, from time.Time) error {
-	asking, cancel := context.WithTimeout(ctx, f.Patience)
-	defer cancel()
-	upstream, err := source.Play(asking, from, f.Exact)
+type play = func(context.Context) (*client.Feed, error)
+
+// playFrom returns the way to ask a source for the feed's position.
+func (f *feed) playFrom(source client.Source) play {
+	var from time.Time
+	switch t := f.Template; {
+	case f.From == 0:
+	case t != nil && catchup.HasTime(t.Text):
+		source.URL = catchup.URL(t.Text, source.URL, f.From.Time(), f.Asked.Time(), f.channel.node.config.TimeZone)
+	case t != nil:
+		source.URL, from = t.Text, f.From.Time()
+	default:
+		from = f.From.Time()
+	}
+	return func(ctx context.Context) (*client.Feed, error) { return source.Play(ctx, from, f.Exact) }
+}
+
+// gather has the feed read as seldom as the core says, unless lost packets are to be had in time.
+func (f *feed) gather() {
+	if f.paired || f.mends.Load() {
+		f.upstream.Gather(core.Beat)
+	} else {
+		f.upstream.Gather(f.ReadEvery)
+	}
+}
+
+func (f *feed) run(ctx context.Context, plays []play) error {
+	upstream, err := askEither(ctx, f.channel, f.Patience, plays...)
 	if err != nil {
 		return err
 	}
@@ -81,7 +111,7 @@ func (f *feed) begin(upstream *client.Feed) (*ingest, error) {
 	if err := ch.adopt(d, f.From == 0 && f.Peer == ""); err != nil {
 		return nil, err
 	}
-	in := &ingest{channel: ch}
+	in := &ingest{channel: ch, feed: f}
 	timing, wanted := f.Began(now, core.Beginning{
 		Start: instantOf(upstream.Start), End: instantOf(upstream.End), Length: upstream.Length, Recording: d.Length > 0 || d.Archive,
 	}, in)

@@ -36,7 +36,7 @@ func (h handler) Describe(ctx context.Context, r *server.Request) (wire.Descript
 	if until == 0 && r.From.Anchor == server.Programme {
 		_, until = ch.programme(at)
 	}
-	description.Length = max(until.Sub(at), 0)
+	description.Length, description.Repair = max(until.Sub(at), 0), h.repairFor(r)
 	return description, nil
 }
 
@@ -53,7 +53,10 @@ func (h handler) Open(ctx context.Context, r *server.Request) (server.Session, w
 		tracks: description.Tracks, seeksByPTS: seeksByPTS(r, description),
 		out: h.streamer.NewViewer(clockRates(description.Tracks)), answered: make(chan struct{}, 1),
 	}
-	v.core = ch.core.NewViewer(ch.lock(), caller, v)
+	v.retransmits = h.repairFor(r) == wire.Retransmissions
+	if v.core = ch.core.NewViewer(ch.lock(), caller, v); ch.core.Measured() {
+		v.out.Expect(ch.core.Rate())
+	}
 	ch.unlock()
 	if h.cluster != nil && h.cluster.settings.Forward == "direct" && !caller.Forwarded() {
 		return &directed{viewer: v}, description, nil

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"errors"
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -30,6 +31,7 @@ var errLongLoss = errors.New("a long run of packets was lost")
 type ingest struct {
 	*normalise.Normaliser
 	channel  *channel
+	feed     *feed
 	writer   *cache.Writer
 	received *atomic.Int64 // the counter of its kind of source
 	primary  uint8
@@ -60,7 +62,13 @@ func (in *ingest) begin(f *feed, timing core.Timing, now core.Now) {
 	}
 	described := normalise.Feed{
 		Tracks: normalTracks(f.upstream.Description.Tracks), Timestamps: f.upstream.Timestamps,
-		Began: started.Add(now.Up), Behind: now.Wall.Sub(timing.Start),
+		Began: started.Add(now.Up), Behind: now.Wall.Sub(timing.Start), Parity: f.upstream.MayHaveParity(), Paired: f.paired,
+	}
+	for i := range described.Tracks {
+		if f.upstream.TakesNacks(i) {
+			described.Tracks[i].Nack, described.Tracks[i].Repaired = true, f.upstream.Description.Tracks[i].Feedback().Repaired
+			f.mends.Store(true)
+		}
 	}
 	for _, track := range f.upstream.Missing {
 		described.Tracks[track].Missing = true
@@ -125,7 +133,7 @@ func (in *ingest) Packet(p *normalise.Packet) error {
 	}
 	if err := in.writer.Append(cache.Packet{
 		At: in.timing.Start.Add(p.At), Timestamp: in.zero[p.Track] + p.Timestamp,
-		Track: uint8(p.Track), PayloadType: p.PayloadType, Marker: p.Marker, Payload: p.Payload,
+		Track: uint8(p.Track), PayloadType: p.PayloadType, Marker: p.Marker, Lost: uint8(min(p.Lost, math.MaxUint8)), Payload: p.Payload,
 	}); err != nil {
 		return err
 	}
@@ -179,6 +187,22 @@ func (in *ingest) Discard(r normalise.Reason) {
 		in.failure = &client.UnusableError{Reason: "it sends nothing but " + r.Meaning()}
 	}
 }
+
+// Parity implements client.ParitySink.
+func (in *ingest) Parity(track int, data []byte, arrival time.Time) (isParity bool, err error) {
+	if isParity, err = in.Normaliser.Parity(track, data, arrival); isParity {
+		in.feed.mends.Store(true)
+	}
+	return isParity, err
+}
+
+// Ask implements normalise.Sink.
+func (in *ingest) Ask(track int, ssrc uint32, numbers []uint16) {
+	in.feed.upstream.Ask(track, ssrc, numbers)
+}
+
+// Mended implements normalise.Sink.
+func (in *ingest) Mended(r normalise.Remedy) { in.channel.node.counts.mended[r].Add(1) }
 
 // Notice implements normalise.Sink.
 func (in *ingest) Notice(text string) { in.channel.notice(text) }

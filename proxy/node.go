@@ -23,7 +23,6 @@ import (
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/server"
-	"github.com/tsproxy/tsproxy/internal/sock"
 	"github.com/tsproxy/tsproxy/streamer"
 	"github.com/tsproxy/tsproxy/verdict"
 )
@@ -114,21 +113,25 @@ func (n *Node) open() (listener, diverted net.Listener, err error) {
 	}
 	undo = append(undo, closer(listener))
 	n.address = listener.Addr()
-	if n.streamer, err = streamer.New(sock.AddrPort(n.address).Addr(), n.config.RTPPort); err != nil {
-		return nil, nil, fmt.Errorf("opening the RTP ports: %w; choose another rtp_port", err)
-	}
-	undo = append(undo, n.streamer.Close)
 	if n.cache, err = cache.New(n.config.Memory); err != nil {
 		return nil, nil, fmt.Errorf("%w; set memory lower", err)
 	}
 	undo = append(undo, closer(n.cache))
+	if err = n.mark(listener); err == nil {
+		err = n.openStreamer()
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	undo = append(undo, n.streamer.Close)
 	if n.config.Transparent != nil {
 		if diverted, err = n.listenTransparent(); err != nil {
 			return nil, nil, err
 		}
 		undo = append(undo, closer(diverted))
+		err = n.mark(diverted)
 	}
-	if n.config.Cluster != nil {
+	if n.config.Cluster != nil && err == nil {
 		err = n.join()
 	}
 	return listener, diverted, err

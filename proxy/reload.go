@@ -27,7 +27,7 @@ func (ch *channel) reconfigure(config Channel, guide epg.Guide) bool {
 	now := ch.lock()
 	defer ch.unlock()
 	c, old := config.withDefaults(), ch.config
-	same := c.Source == old.Source && c.Transport == old.Transport && c.Interface == old.Interface
+	same := c.Source == old.Source && c.Backup == old.Backup && c.Transport == old.Transport && c.Interface == old.Interface
 	if same {
 		ch.core.Configure(now, ch.configure(c, guide), c.Archive == old.Archive)
 	}

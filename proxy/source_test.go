@@ -115,7 +115,8 @@ func TestSourceThatStallsIsReconnected(t *testing.T) {
 	v, _ := rtsptest.Watch(t, serve(t, proxy.Channel{Source: source.Start(t).URL(), Archive: "none"}).url, "tcp")
 	for last := v.Next(); int64(rtsptest.Number(last)) <= lastBefore.Load(); {
 		p := v.Next()
-		if p.SSRC != last.SSRC || p.SequenceNumber != last.SequenceNumber+1 {
+		// The outage leaves a gap of one.
+		if step := min(rtsptest.Number(p)-rtsptest.Number(last), 2); p.SSRC != last.SSRC || p.SequenceNumber != last.SequenceNumber+uint16(step) {
 			t.Fatalf("%v follows %v", p.Header, last.Header)
 		}
 		last = p

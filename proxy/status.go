@@ -31,9 +31,15 @@ type Status struct {
 	LostPackets   int64 `json:"lost_packets"`   // on their way here
 	UnsentPackets int64 `json:"unsent_packets"` // datagrams that the system would not send
 	LateSends     int64 `json:"late_sends"`     // more than 20 ms behind their time
-	Handovers     int64 `json:"handovers"`
-	Jumps         int64 `json:"jumps"` // handovers that found no source for the next packet
-	Merges        int64 `json:"merges"`
+	// DroppedPackets were dropped by a queue in this machine, and sent again.
+	DroppedPackets int64 `json:"dropped_packets"`
+	// Repairs counts the packets that viewers have asked for again: those sent, and those refused.
+	Repairs map[string]int64 `json:"repairs"`
+	// Mended counts the packets that were lost on their way here and had after all, by how.
+	Mended    map[string]int64 `json:"mended"`
+	Handovers int64            `json:"handovers"`
+	Jumps     int64            `json:"jumps"` // handovers that found no source for the next packet
+	Merges    int64            `json:"merges"`
 	// ArchiveFailures counts requests for the past that a source refused or failed.
 	ArchiveFailures int64 `json:"archive_failures"`
 	// Discarded counts what sources sent and viewers do not get, by the reason.
@@ -90,6 +96,7 @@ func (n *Node) Status() Status {
 	status := Status{
 		Time: time.Now().UTC(), RTSP: n.address.String(), Ready: n.Ready(), Refusals: n.gate.refused(), UsedBytes: n.cache.Used(),
 		SentPackets: sent.Packets, SentBytes: sent.Bytes, UnsentPackets: sent.Refused, LateSends: sent.Late,
+		DroppedPackets: sent.Dropped, Repairs: map[string]int64{"sent": sent.Repaired, "refused": sent.Unrepaired},
 	}
 	if n.cluster != nil {
 		status.ClusterNodes = len(n.cluster.Peers("")) + 1

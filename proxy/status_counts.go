@@ -52,6 +52,10 @@ func (n *Node) reportCounts(s *Status) {
 	for reason := range normalise.Reasons {
 		s.Discarded[reason.String()] = c.discarded[reason].Load()
 	}
+	s.Mended = map[string]int64{}
+	for remedy := range normalise.Remedies {
+		s.Mended[remedy.String()] = c.mended[remedy].Load()
+	}
 
 	s.Requests = RequestCounts{Cache: verdicts.Cache, Peer: verdicts.Peer, Source: verdicts.Source}
 	s.Verdicts = map[string]int64{}

@@ -38,10 +38,11 @@ type viewer struct {
 	cursor   *cache.Cursor // nil until the first PLAY
 	tricked  *cache.Cursor // the one that trick reads
 
-	aim        aim
-	continues  bool // its next seek is to the very packet at which another node stopped
-	seeksByPTS bool
-	pts        ptsOrigin
+	aim         aim
+	continues   bool // its next seek is to the very packet at which another node stopped
+	retransmits bool // it has been offered RFC 4588
+	seeksByPTS  bool
+	pts         ptsOrigin
 
 	// The core and the server may ask at any time.
 	trick        atomic.Pointer[trick.Player] // what reads the cursor at another speed, if anything
@@ -63,8 +64,15 @@ func (v *viewer) disconnect() {
 }
 
 func (v *viewer) Setup(track int, t server.Transport) (ssrc uint32, port int) {
+	return v.out.SetOutput(track, v.outputOf(track, t)), v.channel.node.streamer.Port()
+}
+
+func (v *viewer) outputOf(track int, t server.Transport) streamer.Output {
 	out := streamer.Output{RTP: t.RTP, RTCP: t.RTCP, From: t.From, Stream: t.Stream, Channels: t.Channels, Bare: t.Bare}
-	return v.out.SetOutput(track, out), v.channel.node.streamer.Port()
+	if v.retransmits && t.AVPF {
+		out.RepairType, out.RepairedType = v.tracks[track].RepairTypes()
+	}
+	return out
 }
 
 func (v *viewer) Seek(ctx context.Context, r *server.Request) (cue server.Cue, err error) {
@@ -206,7 +214,7 @@ func (v *viewer) Progress() server.Progress {
 
 func (v *viewer) Status() server.Status {
 	player := v.trick.Load()
-	return server.Status{Heard: v.out.Heard(), Ended: v.out.Ended(), Rewound: player != nil && player.Rewound(), Lost: v.lost.Load()}
+	return server.Status{Heard: v.out.Heard(), Ended: v.out.Ended(), Rewound: player != nil && player.Rewound(), Lost: v.lost.Load() || v.out.Gone()}
 }
 
 func (v *viewer) Close() {

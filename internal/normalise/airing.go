@@ -34,7 +34,7 @@ type airing struct {
 	begun      bool
 	reached    time.Duration // by the last packet
 	at         time.Duration // of the last packet
-	direction  time.Duration // of the steering: -1, 0 or 1
+	direction  int           // of the steering: -1, 0 or 1
 	steered    time.Duration // times steering
 	correction time.Duration
 
@@ -61,7 +61,7 @@ func (a *airing) time(m moment, arrival time.Duration) (at, due time.Duration) {
 		}
 	}
 	if m.reached > a.reached {
-		a.steered += a.direction * (m.reached - a.reached)
+		a.steered += time.Duration(a.direction) * (m.reached - a.reached)
 		a.reached = m.reached
 	}
 	if arrival-a.watched >= watch {
@@ -91,7 +91,7 @@ func (a *airing) review() {
 
 	off := delay - a.usual
 	if a.direction = 0; a.steady >= steadyFor && off.Abs() > driftSlack {
-		a.direction = off / off.Abs()
+		a.direction = int(off / off.Abs())
 	}
 	if a.far++; off.Abs() < farOff/2 || off.Abs() < farOff && a.far < farFor {
 		a.far = 0

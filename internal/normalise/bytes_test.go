@@ -157,10 +157,12 @@ func TestAnyCuttingReorderingAndDuplicationGivesTheSameOutput(t *testing.T) {
 
 type nowhere struct{}
 
-func (nowhere) Packet(*Packet) error { return nil }
-func (nowhere) Access(media.Access)  {}
-func (nowhere) Discard(Reason)       {}
-func (nowhere) Notice(string)        {}
+func (nowhere) Packet(*Packet) error      { return nil }
+func (nowhere) Access(media.Access)       {}
+func (nowhere) Discard(Reason)            {}
+func (nowhere) Mended(Remedy)             {}
+func (nowhere) Ask(int, uint32, []uint16) {}
+func (nowhere) Notice(string)             {}
 
 func TestPacketsAllocateNothing(t *testing.T) {
 	data := stream(10)

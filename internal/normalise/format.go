@@ -67,7 +67,7 @@ func (f *formatFinder) fits(p *sequence.Packet, isRTP bool) bool {
 
 func (f *formatFinder) accept(data []byte, p *sequence.Packet) error {
 	if f.fitted = p.Arrival; f.decided == inRTP {
-		return f.track.order.Add(p)
+		return f.track.mender.add(p)
 	}
 	*p = sequence.Packet{Payload: data, Arrival: p.Arrival}
 	return f.track.Ordered(p)

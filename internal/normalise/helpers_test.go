@@ -53,6 +53,7 @@ type datagram struct {
 	data    []byte
 	arrival time.Duration
 	track   int
+	way     int
 }
 
 func rtp(payloadType uint8, number int, timestamp uint32, payload []byte) []byte {
@@ -97,6 +98,9 @@ type outcome struct {
 	starts    []int // indexes of the packets
 	discarded [Reasons]int
 	notices   string
+	mended    [Remedies]int
+	asked     []uint16
+	likeness  Likeness
 }
 
 func (o *outcome) Packet(p *Packet) error {
@@ -109,6 +113,10 @@ func (o *outcome) Packet(p *Packet) error {
 func (o *outcome) Access(a media.Access) { o.starts = append(o.starts, len(o.packets)-1-a.Back) }
 func (o *outcome) Discard(r Reason)      { o.discarded[r]++ }
 func (o *outcome) Notice(text string)    { o.notices += text + "\n" }
+
+func (o *outcome) Mended(r Remedy) { o.mended[r]++ }
+
+func (o *outcome) Ask(_ int, _ uint32, numbers []uint16) { o.asked = append(o.asked, numbers...) }
 
 func (o *outcome) bytes() (all []byte) {
 	for _, p := range o.packets {
@@ -137,7 +145,14 @@ func play(f Feed, datagrams []datagram) *outcome {
 		for !again.IsZero() && again.Before(now) {
 			again, _ = n.Expire(again)
 		}
-		_ = n.Media(d.track, d.data, now)
+		switch d.way {
+		case asParity:
+			_, _ = n.Parity(d.track, d.data, now)
+		case bySecond:
+			o.likeness, _ = n.Second(d.track, d.data, now)
+		default:
+			_ = n.Media(d.track, d.data, now)
+		}
 		again, _ = n.Expire(now)
 	}
 	_ = n.Flush()

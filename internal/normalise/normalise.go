@@ -2,7 +2,7 @@
 // frames go in, as they were received. Packets come out in order, whole, of a
 // described payload type, and with their times and random-access points.
 //
-//	datagram → format → sequence → align, cut → time → find key frames → Sink
+//	datagram → format → sequence, mend → align, cut → time → find key frames → Sink
 //
 // It has no socket, goroutine or clock, and allocates nothing for a packet.
 // Whatever it does not pass on, it tells the Sink.
@@ -23,7 +23,10 @@ type Track struct {
 	Parameters   string // of fmtp
 	ClockRate    int
 	PayloadTypes []uint8 // the first is that of Encoding
-	Missing      bool    // the source does not send it
+	Nack         bool    // the source sends lost packets again when it is asked
+	// Repaired gives, for each payload type of retransmissions, the one that it repairs.
+	Repaired map[uint8]uint8
+	Missing  bool // the source does not send it
 }
 
 func (t Track) isTS() bool { return t.Encoding == "MP2T" }
@@ -59,6 +62,8 @@ type Feed struct {
 	Behind time.Duration
 	// Timestamps holds, for the tracks that RTP-Info named, the timestamp at the start.
 	Timestamps map[int]uint32
+	// Parity says that FEC may come, and Paired that a second path may.
+	Parity, Paired bool
 }
 
 // A Packet is one that is fit to store. Its times count from the feed's start.
@@ -91,6 +96,10 @@ type Sink interface {
 	Access(media.Access)
 	// Discard says that something from the source was not passed on.
 	Discard(Reason)
+	// Ask requests packets again, of a track whose source takes NACKs.
+	Ask(track int, ssrc uint32, numbers []uint16)
+	// Mended says that a packet which was missing has been had.
+	Mended(Remedy)
 	// Notice names a habit of the source that had to be worked around. Each comes once.
 	Notice(text string)
 }
@@ -104,6 +113,7 @@ type Normaliser struct {
 	clock   clock
 	airing  airing
 	finder  *media.Finder
+	pair    *pair // nil without a second path that is of use
 	noticed map[string]bool
 	packet  Packet
 }
@@ -114,14 +124,25 @@ func New(f Feed, sink Sink) *Normaliser {
 	n.clock, n.airing = newClock(f, n.notice), newAiring(f, n.notice)
 	n.finder = media.NewFinder(f.Tracks[f.Primary].Encoding, f.Tracks[f.Primary].Parameters, n.notice)
 	for i, t := range f.Tracks {
-		n.tracks = append(n.tracks, newTrack(n, i, t))
+		if n.tracks = append(n.tracks, newTrack(n, i, t)); f.Parity {
+			n.tracks[i].mender.expectParity(parityTrial)
+		}
+	}
+	if f.Paired {
+		n.pair = &pair{tracks: make([]pairedTrack, len(f.Tracks))}
 	}
 	return n
 }
 
 // Media takes one datagram or interleaved frame.
 func (n *Normaliser) Media(track int, data []byte, arrival time.Time) error {
-	return n.tracks[track].receive(data, arrival.Sub(n.began))
+	t, at := n.tracks[track], arrival.Sub(n.began)
+	if n.pair != nil {
+		if err := n.compare(t, 0, t.parser.Parse(&t.parsed, data), at); err != nil {
+			return err
+		}
+	}
+	return t.receive(data, at)
 }
 
 // Report takes a sender report, by which tracks are brought into sync.

@@ -160,7 +160,7 @@ func drifting(start Start, speed float64, lasts, every time.Duration) (worst tim
 	a := newAiring(Feed{Start: start}, func(string) {})
 	var lastDue, lastMedia time.Duration
 	for now := time.Duration(0); now < lasts; now += every {
-		arrival := now + now/every%7*ms
+		arrival := now + time.Duration(int64(now/every)%7)*ms
 		if now%time.Hour > 30*time.Minute { // a stall of two seconds
 			arrival = max(arrival, now.Truncate(time.Hour)+30*time.Minute+2*time.Second)
 		}

@@ -15,6 +15,7 @@ type track struct {
 
 	parser sequence.Parser
 	parsed sequence.Packet
+	mender mender
 
 	// Of MPEG-TS only.
 	format formatFinder
@@ -26,8 +27,16 @@ type track struct {
 
 func newTrack(n *Normaliser, index int, described Track) *track {
 	t := &track{Track: described, owner: n, index: index}
-	t.order.Out, t.cutter.track, t.pcr.track, t.format.track = t, t, t, t
+	t.order.Out, t.cutter.track, t.pcr.track, t.format.track, t.mender.track = t, t, t, t, t
+	t.order.Wait = t.usualWait()
 	return t
+}
+
+func (t *track) usualWait() time.Duration {
+	if t.Nack {
+		return askFor
+	}
+	return sequence.Wait
 }
 
 func (t *track) numbered() bool { return t.format.decided != bare && !t.cutter.recutting }
@@ -40,18 +49,27 @@ func (t *track) receive(data []byte, arrival time.Duration) error {
 	p := &t.parsed
 	isRTP := t.parser.Parse(p, data)
 	p.Arrival = arrival
-	switch {
+	switch repaired, isRepair := t.repairs(p); {
+	case isRTP && isRepair:
+		return t.receive(t.mender.unwrap(p, repaired), arrival)
 	case t.isTS():
 		return t.format.receive(data, p, isRTP)
 	case !isRTP:
 		t.owner.sink.Discard(Unreadable)
 	case t.describes(p):
-		return t.order.Add(p)
+		return t.mender.add(p)
 	default:
 		t.order.Pass(p)
 		t.owner.sink.Discard(Undescribed)
 	}
 	return nil
+}
+
+func (t *track) repairs(p *sequence.Packet) (repaired uint8, isRepair bool) {
+	if t.Repaired != nil {
+		repaired, isRepair = t.Repaired[p.PayloadType]
+	}
+	return repaired, isRepair && slices.Contains(t.PayloadTypes, repaired) && !t.describes(p)
 }
 
 func (t *track) describes(p *sequence.Packet) bool {
@@ -72,6 +90,9 @@ func (t *track) Ordered(p *sequence.Packet) error {
 
 // Refused implements sequence.Output.
 func (t *track) Refused(f sequence.Fault) {
+	if f == sequence.Repeated && (t.Nack || t.owner.pair != nil) {
+		return // as was to be expected
+	}
 	t.owner.sink.Discard([...]Reason{sequence.Repeated: Repeated, sequence.Late: Late, sequence.Stray: Stray}[f])
 }
 
@@ -90,7 +111,8 @@ func (t *track) timeTS(p *sequence.Packet) error {
 
 // expire lets each stage pass on what has waited long enough, in turn.
 func (t *track) expire(now time.Duration) (again time.Duration, err error) {
-	if again, err = t.order.Expire(now); err != nil || !t.isTS() {
+	again, err = t.order.Expire(now)
+	if again = sooner(again, t.mender.ask(now)); err != nil || !t.isTS() {
 		return again, err
 	}
 	cut, err := t.cutter.expire(now)

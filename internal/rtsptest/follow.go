@@ -40,7 +40,9 @@ func (f *Follower) Step() int64 {
 		f.t.Fatalf("a payload of %d bytes is not the origin's", len(p.Payload))
 	}
 	if last := f.Last; last.Payload != nil {
-		if p.SSRC != last.SSRC || p.SequenceNumber != last.SequenceNumber+1 || int32(p.Timestamp-last.Timestamp) < 0 {
+		step := p.SequenceNumber - last.SequenceNumber
+		if p.SSRC != last.SSRC || step != 1 && (step != 2 || stamp.Number <= f.Stamp.Number+1) || // a jump may leave a gap
+			int32(p.Timestamp-last.Timestamp) < 0 {
 			f.t.Fatalf("SSRC %x, sequence %d and timestamp %d follow %x, %d and %d",
 				p.SSRC, p.SequenceNumber, p.Timestamp, last.SSRC, last.SequenceNumber, last.Timestamp)
 		}

@@ -72,7 +72,8 @@ func (q *Queue) Insert(i int, p *Packet) {
 	q.Packets = append(q.Packets, Packet{})
 	copy(q.Packets[i+1:], q.Packets[i:])
 	q.Packets[i] = *p
-	q.Packets[i].Payload = append(buffer[:0], p.Payload...)
+	buffer = append(buffer[:0], p.Payload...)
+	q.Packets[i].Payload = buffer
 }
 
 // Push puts a copy of p at the end.

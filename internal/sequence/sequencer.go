@@ -23,6 +23,7 @@ const (
 	// longestPatience bounds the wait for old numbers to go on, and for a packet
 	// that is far ahead to be followed by another.
 	longestPatience = time.Second
+	longestReach    = 2 * time.Second
 )
 
 // A Fault is why a packet is not delivered.
@@ -45,6 +46,10 @@ type Output interface {
 // A Sequencer orders one stream. Only Out need be set.
 type Sequencer struct {
 	Out Output
+	// Wait, if it is longer than the constant, is how long packets wait for a missing one.
+	// They also wait until Reach of them have come, or longestReach has passed.
+	Wait  time.Duration
+	Reach int
 
 	ssrc     uint32
 	next     uint16
@@ -126,9 +131,12 @@ func (s *Sequencer) hear(p *Packet) {
 	s.habit, s.heard = max(p.Arrival-s.heard, s.habit-s.habit/1500), max(s.heard, p.Arrival)
 }
 
+func (s *Sequencer) find(p *Packet) (at int, held bool) {
+	return slices.BinarySearchFunc(s.early.Packets, s.ahead(p), func(e Packet, ahead int) int { return s.ahead(&e) - ahead })
+}
+
 func (s *Sequencer) hold(p *Packet) {
-	at, twin := slices.BinarySearchFunc(s.early.Packets, s.ahead(p), func(e Packet, ahead int) int { return s.ahead(&e) - ahead })
-	if twin {
+	if at, twin := s.find(p); twin {
 		s.Out.Refused(Repeated)
 	} else {
 		s.early.Insert(at, p)
@@ -159,13 +167,17 @@ func (s *Sequencer) Expire(now time.Duration) (again time.Duration, err error) {
 	defer func() { s.early.Remove(0, done) }()
 	for ; done < len(s.early.Packets) && err == nil; done++ {
 		first, waiting := &s.early.Packets[done], len(s.early.Packets)-done
-		due := max(first.Arrival, s.progress) + Wait
+		wait := max(s.Wait, Wait)
+		if s.ahead(&s.early.Packets[len(s.early.Packets)-1]) < s.Reach {
+			wait = longestReach
+		}
+		due := max(first.Arrival, s.progress) + wait
 		alone := waiting == 1 && s.ahead(first) > maxMisorder
 		if alone {
 			due = first.Arrival + longestPatience
 		}
 		switch {
-		case s.ahead(first) < 0, waiting == 1 && first.Arrival+Wait < s.progress: // the stream has gone on without it
+		case s.ahead(first) < 0, waiting == 1 && first.Arrival+wait < s.progress: // the stream has gone on without it
 			s.Out.Refused(Stray)
 		case now < due && waiting < maxWaiting && s.missing(first) > 0:
 			return sooner(again, due), nil
@@ -176,6 +188,39 @@ func (s *Sequencer) Expire(now time.Duration) (again time.Duration, err error) {
 		}
 	}
 	return again, err
+}
+
+// SSRC returns that of the stream.
+func (s *Sequencer) SSRC() uint32 { return s.ssrc }
+
+// Wants reports whether the stream has begun, and a number's turn is still to come.
+func (s *Sequencer) Wants(number uint16) bool {
+	ahead := int16(number - s.next)
+	return s.known > 0 && ahead >= 0 && ahead <= maxDropout
+}
+
+// Waits reports whether packets are waiting for one that is missing.
+func (s *Sequencer) Waits() bool { return len(s.early.Packets) > 0 }
+
+// Awaits reports whether p is one that is missing.
+func (s *Sequencer) Awaits(p *Packet) bool {
+	if !s.Waits() || p.SSRC != s.ssrc || s.ahead(p) < 0 {
+		return false
+	}
+	at, held := s.find(p)
+	return !held && at < len(s.early.Packets)
+}
+
+// Missing yields the numbers that packets are waiting for, in order.
+func (s *Sequencer) Missing(yield func(uint16) bool) {
+	number := s.next
+	for i := range s.early.Packets {
+		for held := s.early.Packets[i].Number; int16(held-number) >= 0; number++ {
+			if number != held && !s.isForeign(number) && !yield(number) {
+				return
+			}
+		}
+	}
 }
 
 // Flush stops waiting for anything.

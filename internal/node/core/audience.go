@@ -118,7 +118,7 @@ func (v *Viewer) isNeedy() bool {
 func (c *Channel) supplyAll() {
 	a := &c.audience
 	a.hopeless = false
-	for i := 0; i < len(a.needy); i++ {
+	for i := 0; i < len(a.needy); i++ { //nolint:intrange // it may grow
 		if v := a.needy[i]; v.isNeedy() {
 			v.state = v.Sink.State()
 			v.locate()

@@ -37,6 +37,8 @@ type Settings struct {
 	Depth time.Duration
 	// Template is set if the past is asked for by URL.
 	Template *Template
+	// Backup says that the driver has a second source to turn to.
+	Backup bool
 	// Programme returns the one that was on air at some time.
 	Programme func(at cache.Instant) (start, stop cache.Instant)
 }
@@ -162,7 +164,7 @@ func (c *Channel) act() {
 	if c.settings.Keep > 0 || c.audience.hopeless || c.audience.placed > 0 && c.wasLive && c.archive.state != ArchiveWorks {
 		c.holdLive()
 	}
-	for i := 0; i < len(c.feeds); i++ { // which may add one
+	for i := 0; i < len(c.feeds); i++ { //nolint:intrange // it may grow
 		c.feeds[i].renew()
 	}
 	for i := len(c.feeds) - 1; i >= 0; i-- { // which may remove one

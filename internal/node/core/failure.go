@@ -80,8 +80,8 @@ type source struct {
 	answers time.Duration // how long it has lately taken to agree to a feed
 	rate    int64
 
-	gop         time.Duration
-	gopMeasured bool
+	gop                       time.Duration
+	rateMeasured, gopMeasured bool
 
 	failure   error // of its last feed, until one works
 	failedAt  time.Duration
@@ -110,7 +110,7 @@ func (s *source) noteAnswer(f *Feed) {
 func (c *Channel) noteFlow(f *Feed, p Pulse) {
 	s := &c.source
 	if p.Rate > 0 && f.opened <= c.feeds[0].opened { // the oldest has the best measure
-		s.rate = p.Rate
+		s.rate, s.rateMeasured = p.Rate, true
 		c.recharge()
 	}
 	if p.GOP > 0 {

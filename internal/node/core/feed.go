@@ -13,7 +13,8 @@ import (
 const (
 	// sourceSilence is how long a source may send nothing. Giving up sooner
 	// would lose what a source without an archive was about to send.
-	sourceSilence = 3 * time.Second
+	sourceSilence     = 3 * time.Second
+	silenceWithBackup = time.Second
 	// PeerPatience is how long a peer may send nothing, or take to answer, before
 	// another source is tried.
 	PeerPatience = 350 * time.Millisecond
@@ -219,6 +220,8 @@ func (f *Feed) silentAt(p Pulse) time.Duration {
 	limit := sourceSilence
 	if f.Peer != "" || f.atEnd() {
 		limit = PeerPatience
+	} else if f.channel.settings.Backup {
+		limit = silenceWithBackup
 	}
 	if p.Heard == 0 {
 		return f.began + max(limit, f.channel.settings.Patience)

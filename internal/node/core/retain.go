@@ -13,6 +13,9 @@ import (
 // another feed can be spliced onto it.
 const leastWindow = 3 * time.Second
 
+// repairTime is how much stays behind a viewer while there is room, in case it has lost a packet.
+const repairTime = time.Second
+
 // retain carries out a review's orders, and moves each segment's tail as its own says.
 func (c *Channel) retain(now Now, r *review) {
 	if c.enter(now); len(c.records)+len(c.audience.all) == 0 {
@@ -107,7 +110,7 @@ func (c *Channel) trim(s *segment) {
 	if s.order.Fate == verdict.Slide || s.order.Window > 0 {
 		tail = s.Head.Add(-max(s.order.Window, leastWindow))
 	}
-	tail = min(tail, c.keptFrom(), s.rearmost)
+	tail = min(tail, c.keptFrom(), s.rearmost.Add(-repairTime))
 	// A viewer who plays right at the limit is spared: it keeps pace with it.
 	limit := s.Head.Add(-c.settings.MaxWindow)
 	spared := max(s.rearmostPlaying, limit.Add(-longestGOP))

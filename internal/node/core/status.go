@@ -41,6 +41,9 @@ func (c *Channel) Holds() bool { return len(c.segments) > 0 }
 // Rate returns the bytes of memory that a second of the channel takes.
 func (c *Channel) Rate() int64 { return c.source.rate }
 
+// Measured reports whether Rate is known, and no guess.
+func (c *Channel) Measured() bool { return c.source.rateMeasured }
+
 // Resolve returns the broadcast time that a goal means now.
 func (c *Channel) Resolve(now Now, g Goal) cache.Instant {
 	c.enter(now)

@@ -84,7 +84,7 @@ func (w *world) advance() {
 	for _, n := range w.nodes {
 		n.advance()
 	}
-	for i := 0; i < len(w.viewers); i++ {
+	for i := 0; i < len(w.viewers); i++ { //nolint:intrange // it may grow
 		w.viewers[i].advance()
 	}
 	w.links = slices.DeleteFunc(w.links, (*link).isOver)

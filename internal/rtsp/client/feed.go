@@ -29,7 +29,9 @@ type Feed struct {
 	controls   []string    // the URLs that were played: the session's, or each track's
 	tuned      bool        // a SAT>IP tuner has named the stream
 	inlets     []*inlet
-	failure    error // that ended it before it was received
+	parity     []*sock.UDP // of a group, where FEC may come
+	ssrc       uint32      // our own, in RTCP
+	failure    error       // that ended it before it was received
 	closing    sync.Once
 	bare       atomic.Bool // media has come without RTP
 
@@ -72,6 +74,9 @@ func (f *Feed) Close() {
 		}
 		for _, in := range f.inlets {
 			in.closeSockets()
+		}
+		for _, socket := range f.parity {
+			socket.Close()
 		}
 	})
 }

@@ -25,7 +25,11 @@ func (s Source) join() (*Feed, error) {
 	if in.sockets[0], err = group.Join(s.Interface); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnreachable, err)
 	}
-	return &Feed{Description: transportStream().Description, source: s, inlets: []*inlet{in}}, nil
+	f := &Feed{Description: transportStream().Description, source: s, inlets: []*inlet{in}}
+	if s.Parity {
+		f.joinParity(in)
+	}
+	return f, nil
 }
 
 // joinGranted joins the group that a reply names, or else the SDP.

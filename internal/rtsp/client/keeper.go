@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -27,7 +26,6 @@ var errForgotten = errors.New("the source has forgotten the session")
 type keeper struct {
 	feed  *Feed
 	every time.Duration // a third of the timeout, which leaves time to try the other method
-	ssrc  uint32
 
 	reconnected time.Time // belongs to the reader
 
@@ -44,7 +42,7 @@ type keeper struct {
 
 func newKeeper(f *Feed) *keeper {
 	c := f.connection
-	k := &keeper{feed: f, every: min(c.timeout/3, longestKeepAlive), ssrc: rand.Uint32(), method: c.keepAlive, sent: map[habit]bool{}}
+	k := &keeper{feed: f, every: min(c.timeout/3, longestKeepAlive), method: c.keepAlive, sent: map[habit]bool{}}
 	if f.source.Habits.has(hates(k.method)) {
 		k.method = otherMethod(k.method)
 	}
@@ -148,7 +146,7 @@ func (k *keeper) report(now time.Time) {
 			continue
 		}
 		f.mu.Lock()
-		packet, err := in.reception.report(k.ssrc, wire.Product, now)
+		packet, err := in.reception.report(f.ssrc, wire.Product, now)
 		f.mu.Unlock()
 		switch {
 		case err != nil:

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -29,7 +30,7 @@ type Sink interface {
 // one that falls silent.
 func (f *Feed) Receive(ctx context.Context, sink Sink) error {
 	defer f.Close()
-	f.sink = sink
+	f.sink, f.ssrc = sink, rand.Uint32()
 	err := f.deliverEarly()
 	if err == nil {
 		err = f.receive(ctx)
@@ -75,6 +76,11 @@ func (f *Feed) receive(ctx context.Context) error {
 					return f.readSocket(in, which)
 				})
 			}
+		}
+	}
+	if sink, takes := f.sink.(ParitySink); takes {
+		for _, socket := range f.parity {
+			group.Go(func() error { return f.readParity(ctx, socket, sink) })
 		}
 	}
 	if f.connection != nil {

@@ -25,6 +25,8 @@ type Source struct {
 	Address string
 	// Interface names the network interface on which a group is joined.
 	Interface string
+	// Parity has a group joined on its ParityPorts too.
+	Parity bool
 	// Transport is "tcp", "udp" or "multicast". Empty means TCP, which loses nothing,
 	// and the others if the source refuses that.
 	Transport string

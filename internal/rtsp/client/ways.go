@@ -25,7 +25,9 @@ type way struct {
 
 // allWays are offered one at a time, since some origins refuse a list.
 var allWays = []way{
+	{"RTP/AVPF/TCP", byTCP},
 	{"RTP/AVP/TCP", byTCP},
+	{"RTP/AVPF", byUDP},
 	{"RTP/AVP", byUDP},
 	{"MP2T/RTP/TCP", byTCP},
 	{"MP2T/RTP/UDP", byUDP},
@@ -42,7 +44,7 @@ var allWays = []way{
 // ways returns those that may be asked for, in order.
 func (s Source) ways() []way {
 	if s.Peer {
-		return allWays[:1]
+		return allWays[1:2]
 	}
 	// TCP stands in for UDP that was asked for by name only once that has proved silent.
 	ways := slices.DeleteFunc(slices.Clone(allWays), func(w way) bool {
@@ -67,6 +69,9 @@ func without(ways []way, m medium) []way {
 
 // suited returns the ways that can carry a track, in order.
 func suited(ways []way, t wire.Track, m wire.Media) []way {
+	if !t.Feedback().Profile {
+		ways = slices.DeleteFunc(slices.Clone(ways), func(w way) bool { return strings.Contains(w.profile, "AVPF") })
+	}
 	if m.Raw {
 		return putFirst(ways, func(w way) bool { return strings.HasPrefix(w.profile, "RAW/") })
 	}

@@ -3,6 +3,7 @@ package server
 import (
 	"fmt"
 	"net/netip"
+	"strings"
 
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
@@ -26,11 +27,12 @@ type Transport struct {
 	Channels [2]uint8
 
 	Bare bool // MPEG-TS without RTP headers
+	AVPF bool // it has named the profile in which lost packets are asked for
 }
 
 // transportOf resolves o for the viewer on c.
 func transportOf(o wire.Offer, c *connection, track int) Transport {
-	t := Transport{Bare: o.Bare}
+	t := Transport{Bare: o.Bare, AVPF: strings.Contains(strings.ToUpper(o.Profile), "AVPF")}
 	if o.Interleaved {
 		t.Stream, t.Channels[0] = c.stream, uint8(2*track)
 		if o.ChannelOf != nil {

@@ -21,6 +21,8 @@ type Description struct {
 	// Length is how long the range is, if it has an end, as video on demand has.
 	// Players offer a seek bar only then.
 	Length time.Duration
+	// Repair is what a viewer is offered.
+	Repair Repair
 }
 
 // A Track is one RTP stream of a channel.
@@ -33,6 +35,7 @@ type Track struct {
 	formats    []string
 	attributes []psdp.Attribute
 	bandwidth  []psdp.Bandwidth
+	feedback   Feedback
 }
 
 // PayloadTypes returns the numbers of the track's formats, the preferred one first.
@@ -71,11 +74,13 @@ func FormatDescription(d Description, name string, local netip.Addr) ([]byte, er
 		Attributes:            []psdp.Attribute{psdp.NewAttribute("control", "*"), psdp.NewAttribute("range", span)},
 	}
 	for i, t := range d.Tracks {
-		session.WithMedia(&psdp.MediaDescription{
+		m := &psdp.MediaDescription{
 			MediaName:  psdp.MediaName{Media: t.Kind, Protos: []string{"RTP", "AVP"}, Formats: t.formats},
 			Bandwidth:  t.bandwidth,
-			Attributes: append(slices.Clone(t.attributes), psdp.NewAttribute("control", fmt.Sprint("trackID=", i))),
-		})
+			Attributes: slices.Clone(t.attributes),
+		}
+		d.Repair.offer(t, m)
+		session.WithMedia(m.WithValueAttribute("control", fmt.Sprint("trackID=", i)))
 	}
 	return session.Marshal()
 }

@@ -77,10 +77,11 @@ func (s *SDP) readTrack(m section) (Track, bool) {
 	case len(formats) == 0:
 		s.note(unreadable)
 	default:
-		if len(formats) < len(listed) {
+		t := s.newTrack(m, formats)
+		if t.feedback = readFeedback(m, listed); len(formats)+len(t.feedback.Repaired) < len(listed) {
 			s.note("FEC and retransmission formats are left out")
 		}
-		return s.newTrack(m, formats), true
+		return t, true
 	}
 	return Track{}, false
 }

@@ -155,7 +155,7 @@ func take(c *cache.Cursor) ([]cache.Packet, cache.Status) {
 	defer hold.Release()
 	packets, status := c.Read(make([]cache.Packet, 0, 1), &hold, never, time.Hour)
 	for i := range packets {
-		packets[i].Payload = append([]byte(nil), packets[i].Payload...)
+		packets[i].Payload, packets[i].Ref = append([]byte(nil), packets[i].Payload...), 0
 	}
 	return packets, status
 }

@@ -9,6 +9,9 @@ import (
 type file struct {
 	Listen           string           `yaml:"listen"`
 	RTPPort          int              `yaml:"rtp_port"`
+	PeakRate         units.Bitrate    `yaml:"peak_rate"`
+	DSCP             string           `yaml:"dscp"`
+	Repair           string           `yaml:"repair"`
 	HTTP             string           `yaml:"http"`
 	Memory           units.Bytes      `yaml:"memory"`
 	Node             string           `yaml:"node"`
@@ -43,6 +46,7 @@ type channel struct {
 
 // channelKeys are nil where they are left out, so that a zero can override a default.
 type channelKeys struct {
+	Backup        *string         `yaml:"backup"`
 	Transport     *string         `yaml:"transport"`
 	Interface     *string         `yaml:"interface"`
 	Public        *bool           `yaml:"public"`

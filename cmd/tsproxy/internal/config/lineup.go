@@ -22,6 +22,9 @@ func (k channelKeys) apply(c *proxy.Channel) {
 	if k.Transport != nil {
 		c.Transport = lowerWord(*k.Transport)
 	}
+	if k.Backup != nil {
+		c.Backup = m3u.LowerScheme(*k.Backup)
+	}
 	set(&c.Interface, k.Interface)
 	set(&c.Public, k.Public)
 	set(&c.Keep, (*time.Duration)(k.Keep))

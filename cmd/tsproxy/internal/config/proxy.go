@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/netip"
+	"strconv"
 	"strings"
 	"time"
 
@@ -18,6 +19,7 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 	l := f.Limits
 	c = proxy.Config{
 		Listen: f.Listen, RTPPort: f.RTPPort, Memory: int64(f.Memory), Node: f.Node,
+		PeakRate: int64(f.PeakRate), Repair: lowerWord(f.Repair),
 		Origin: m3u.LowerScheme(f.Origin), PerViewer: f.PerViewer, SessionTimeout: time.Duration(f.SessionTimeout),
 		Limits: proxy.Limits{
 			Connections: l.Connections, ConnectionsPerAddress: l.ConnectionsPerAddress,
@@ -27,6 +29,9 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 	}
 	if f.Memory == 0 {
 		return c, wrong("memory", "it is nothing; give at least 1MiB, or leave the key out for 1GiB")
+	}
+	if c.DSCP, err = dscp(f.DSCP); err != nil {
+		return c, err
 	}
 	if c.TimeZone, err = zone("time_zone", f.TimeZone); err != nil {
 		return c, err
@@ -47,6 +52,29 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 		c.Cluster, err = f.Cluster.settings()
 	}
 	return c, err
+}
+
+// dscp reads a number, or a name of RFC 4594.
+func dscp(text string) (int, error) {
+	name := strings.ToUpper(strings.TrimSpace(text))
+	names := map[string]int{"": 0, "DF": 0, "BE": 0, "LE": 1, "VA": 44, "EF": 46}
+	for class := range 8 {
+		names[fmt.Sprint("CS", class)] = 8 * class
+		for drop := 1; drop <= 3 && class >= 1 && class <= 4; drop++ {
+			names[fmt.Sprintf("AF%d%d", class, drop)] = 8*class + 2*drop
+		}
+	}
+	if value, known := names[name]; known {
+		return value, nil
+	}
+	value, err := strconv.Atoi(name)
+	if hex, isHex := strings.CutPrefix(name, "0X"); isHex {
+		_, err = fmt.Sscanf(hex+"\n", "%x\n", &value)
+	}
+	if err != nil {
+		return 0, wrong("dscp", "%q is not known; give a number from 0 to 63, or a name such as CS3 or AF41", text)
+	}
+	return value, nil
 }
 
 func zone(key, name string) (*time.Location, error) {

@@ -39,10 +39,12 @@ func (f *file) revealSecrets(source *yamlfile.File) (err error) {
 	for i := range f.Playlist {
 		reveal(listKey(source, "playlist", i), &f.Playlist[i])
 	}
+	reveal("defaults.backup", f.Defaults.Backup)
 	reveal("defaults.archive", f.Defaults.Archive)
 	reveal("cluster.key", &f.Cluster.Key)
 	for i := range f.Channels {
 		reveal(fmt.Sprintf("channels[%d].source", i), &f.Channels[i].Source)
+		reveal(fmt.Sprintf("channels[%d].backup", i), f.Channels[i].Backup)
 		reveal(fmt.Sprintf("channels[%d].archive", i), f.Channels[i].Archive)
 	}
 	for i := range f.Access.Users {
