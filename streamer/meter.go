@@ -12,6 +12,7 @@ const (
 	meterWindow    = time.Millisecond
 	leastAllowance = 31 << 10
 	overMean       = 1.8
+	pieces         = 4
 )
 
 // A meter keeps the output of all senders smooth, also when one of them wakes late.
@@ -39,9 +40,21 @@ func (m *meter) grant(now time.Duration, wanted int) int {
 		m.used -= m.recent[old].bytes
 	}
 	m.recent = append(m.recent[:0], m.recent[old:]...)
-	granted := min(wanted, max(allowance-m.used, 0))
+	// What is granted counts until a window after its last byte, so it is granted in pieces.
+	// Otherwise the time that sending takes would be lost to the next.
+	granted := min(wanted, max(allowance/pieces, leastAllowance), max(allowance-m.used, 0))
 	m.used += granted
 	return granted
+}
+
+// eases returns when more can next be granted, or zero if that is not known.
+func (m *meter) eases() time.Duration {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if len(m.recent) == 0 {
+		return 0
+	}
+	return m.recent[0].at + meterWindow + 1
 }
 
 func (m *meter) settle(now time.Duration, granted, sent int) {

@@ -1,6 +1,7 @@
 package streamer
 
 import (
+	"cmp"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -107,6 +108,9 @@ func (s *sender) plan() time.Duration {
 			s.wakes = s.timeOf(turn)
 			break
 		}
+	}
+	if len(s.ready) > 0 {
+		s.wakes = min(s.wakes, cmp.Or(s.out.streamer.meter.eases(), s.wakes))
 	}
 	return s.wakes
 }

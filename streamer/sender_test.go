@@ -15,6 +15,7 @@ type stage struct {
 	sender *sender
 	now    time.Duration
 	late   func() time.Duration // how late each wake-up is
+	cost   time.Duration        // of sending a packet
 	wakes  int
 }
 
@@ -42,7 +43,10 @@ func newStage(t *testing.T, picture, key int) *stage {
 func rateOf(picture, key int) int { return (24*picture + key) * fullPacket }
 
 func (s *stage) join(rate int) (*Viewer, *tape) {
-	v, out := s.NewViewer([]int{90000}), &tape{clock: s.clock}
+	v, out := s.NewViewer([]int{90000}), &tape{clock: func(packets int) time.Duration {
+		s.now += time.Duration(packets) * s.cost
+		return s.now
+	}}
 	v.Expect(int64(rate))
 	v.SetOutput(0, Output{Stream: out, Channels: [2]uint8{0, 1}})
 	v.Cue(s.cursor(0))
@@ -156,6 +160,26 @@ func TestNoMillisecondCarriesTooMuch(t *testing.T) {
 		}
 		if most, limit := busiest(all), max(32<<10, 2*viewers*rate/1000); most > limit {
 			t.Errorf("%d viewers: %d bytes in a millisecond, over %d", viewers, most, limit)
+		}
+	}
+}
+
+func TestSlowSendingIsNotHeldBackFurther(t *testing.T) {
+	for _, cost := range []int{2, 4, 6, 8} {
+		s, rate := newStage(t, 10, 10), rateOf(10, 10)
+		s.cost = time.Duration(cost) * time.Microsecond // for 100 packets in each millisecond
+		var all []burstOf
+		var tapes []*tape
+		for range 400 {
+			_, out := s.join(rate)
+			tapes = append(tapes, out)
+		}
+		s.run(2 * time.Second)
+		for _, out := range tapes {
+			all = append(all, out.bursts...)
+		}
+		if sent, most := sum(all), busiest(all); sent < 400*rate*195/100 || most > 2*400*rate/1000 {
+			t.Errorf("at %s a packet, %d bytes of %d are sent, and %d in a millisecond", s.cost, sent, 800*rate, most)
 		}
 	}
 }

@@ -128,7 +128,7 @@ func TestSequenceRunsOnAcrossItsWrapPausesAndSeeks(t *testing.T) {
 // A tape is a Stream that notes what each Send has.
 type tape struct {
 	stuck   bool
-	clock   func() time.Duration
+	clock   func(packets int) time.Duration
 	bursts  []burstOf
 	numbers []uint16
 }
@@ -149,7 +149,7 @@ func (s *tape) Send(buffers [][]byte) {
 		}
 	}
 	if bytes > 0 {
-		s.bursts = append(s.bursts, burstOf{s.clock(), bytes})
+		s.bursts = append(s.bursts, burstOf{s.clock(bytes / fullPacket), bytes})
 	}
 }
 
