@@ -21,11 +21,11 @@ import (
 const maxOriginChannels = 10_000
 
 type originFlags struct {
-	listen, http       string
-	channels           int
-	bitrate            units.Bitrate
-	archive, programme units.Duration
-	json, verbose      bool
+	listen, http        string
+	channels            int
+	bitrate             units.Bitrate
+	archive, programme  units.Duration
+	h264, json, verbose bool
 }
 
 func originCommand() *cobra.Command {
@@ -61,6 +61,7 @@ NAME=FILE.ts loops an MPEG-TS file. With neither, it generates one, two and thre
 	flags.StringVar(&f.http, "http", "", "publish an XMLTV guide at /guide.xml on this `address`")
 	flags.IntVar(&f.channels, "channels", 0, "generate `N` channels, named one, two, three, ch4 and so on")
 	flags.Var(&f.bitrate, "bitrate", "of each generated channel, from 200k to 20M")
+	flags.BoolVar(&f.h264, "h264", false, "generate bare H.264, sent a picture at a time, in place of MPEG-TS; from 1M")
 	flags.Var(&f.archive, "archive", "how far back viewers may go; 0 for live only")
 	flags.Var(&f.programme, "programme", "length of each programme in the guide")
 	flags.BoolVar(&f.json, "json", false, "print the URLs as JSON")
@@ -86,7 +87,7 @@ func (f *originFlags) config(args []string) (origin.Config, error) {
 		case !looped && strings.HasSuffix(strings.ToLower(arg), ".ts"):
 			return config, fmt.Errorf("%q looks like a file; to loop it, write NAME=%s", arg, arg)
 		}
-		config.Channels = append(config.Channels, origin.Channel{Name: name, File: file, Bitrate: int64(f.bitrate)})
+		config.Channels = append(config.Channels, origin.Channel{Name: name, File: file, Bitrate: int64(f.bitrate), H264: f.h264})
 	}
 	return config, nil
 }

@@ -16,7 +16,7 @@ import (
 const (
 	groupSize = 7 // MPEG-TS packets in an RTP payload
 
-	// PayloadSize is the size of every RTP payload.
+	// PayloadSize is the size of every RTP payload of MPEG-TS, and of the largest of bare H.264.
 	PayloadSize = groupSize * ts.PacketSize
 )
 
@@ -28,6 +28,9 @@ type Channel struct {
 	Bitrate int64
 	// File is an MPEG-TS file to loop in place of the generated picture.
 	File string
+	// H264 sends the generated picture as bare H.264, a picture at a time, in place of
+	// MPEG-TS. Its payloads carry no stamp.
+	H264 bool
 }
 
 // Names returns n channel names: one, two, three, ch4, ch5 and so on.
@@ -53,9 +56,9 @@ func (c Channel) Packets(from time.Time) (iter.Seq[Packet], error) {
 		return nil, err
 	}
 	return func(yield func(Packet) bool) {
-		r := newReader(b)
+		appendPayload := b.payloads()
 		for n := b.packetAt(tickOf(from)); ; n++ {
-			if !yield(Packet{Stamp{n, b.timeOf(n).time()}, r.appendPayload(nil, n)}) {
+			if payload, _ := appendPayload(nil, n); !yield(Packet{Stamp{n, b.timeOf(n).time()}, payload}) {
 				return
 			}
 		}
@@ -68,6 +71,8 @@ func (c Channel) open() (b broadcast, err error) {
 		err = errors.New("a name is some UTF-8 text without slashes or control characters")
 	case c.File != "":
 		b, err = openLoop(c.File)
+	case c.H264:
+		b, err = newPictures(c.Name, cmp.Or(c.Bitrate, DefaultBitrate))
 	default:
 		b, err = newGenerated(c.Name, cmp.Or(c.Bitrate, DefaultBitrate))
 	}
@@ -97,37 +102,42 @@ func (t tick) time() time.Time { return time.UnixMicro(int64(t) * tickLength.Mic
 func (t tick) clock() int64 { return int64(t) * clocksPerTick }
 
 // broadcast is a channel's endless run of RTP payloads, numbered from 1970.
-// No two air on the same tick. It never changes, so sessions share it.
+// Only those of one picture air on the same tick. It never changes, so sessions share it.
 type broadcast interface {
 	timeOf(n int64) tick
-	// packetAt returns the packet that aired at or just before t.
+	// packetAt returns the packet that aired at or just before t, or the first of several.
 	packetAt(t tick) int64
 	// accessPoint returns the random-access point at or before packet n.
 	accessPoint(n int64) int64
-	// groups returns a function, for one goroutine, that makes any payload.
-	// Each has at least one null packet, to carry its stamp.
-	groups() func(n int64) group
+	encoding() encoding
+	payloads() payloadMaker
 }
 
+// A payloadMaker appends any packet's payload, and returns its marker bit. It is for one goroutine.
+type payloadMaker func(dst []byte, n int64) (_ []byte, marker bool)
+
+// An encoding is an RTP payload type, with the attributes that describe it in SDP.
+type encoding struct {
+	payloadType byte
+	attributes  []string
+}
+
+var mpegTS = encoding{payloadTypeMP2T, []string{"rtpmap:33 MP2T/90000"}}
+
+// A group is the MPEG-TS of a payload. Each has at least one null packet, to carry its stamp.
 type group [groupSize]ts.Packet
 
 var nullPacket = ts.New(ts.NullPID, false)
 
-// reader makes the stamped payloads of a broadcast for one goroutine.
-type reader struct {
-	broadcast
-	group func(n int64) group
-}
-
-func newReader(b broadcast) reader { return reader{b, b.groups()} }
-
-func (r reader) appendPayload(dst []byte, n int64) []byte {
-	g, aired := r.group(n), r.timeOf(n)
-	for i := range g {
-		if g[i].PID() == ts.NullPID {
-			putStamp(&g[i], n, aired)
+func stamped(b broadcast, groupOf func(n int64) group) payloadMaker {
+	return func(dst []byte, n int64) ([]byte, bool) {
+		g, aired := groupOf(n), b.timeOf(n)
+		for i := range g {
+			if g[i].PID() == ts.NullPID {
+				putStamp(&g[i], n, aired)
+			}
+			dst = append(dst, g[i][:]...)
 		}
-		dst = append(dst, g[i][:]...)
+		return dst, false
 	}
-	return dst
 }

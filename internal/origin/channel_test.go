@@ -133,13 +133,14 @@ func TestPayloadDependsOnlyOnTime(t *testing.T) {
 		if b.timeOf(n) > at || b.timeOf(n+1) <= at {
 			t.Fatalf("packet %d airs at %d and the next at %d", n, b.timeOf(n), b.timeOf(n+1))
 		}
-		used := newReader(b)
-		used.appendPayload(nil, n+rapid.Int64Range(-5000, 5000).Draw(t, "elsewhere"))
+		used := b.payloads()
+		used(nil, n+rapid.Int64Range(-5000, 5000).Draw(t, "elsewhere"))
 		start := b.accessPoint(n)
-		if !bytes.Equal(used.appendPayload(nil, start), newReader(b).appendPayload(nil, start)) {
+		again, _ := used(nil, start)
+		if fresh, _ := b.payloads()(nil, start); !bytes.Equal(again, fresh) {
 			t.Fatal("the payload depends on what was read before")
 		}
-		if g := used.group(start); start > n || b.timeOf(n)-b.timeOf(start) > tick(ticksPerSecond) || !g[2].RandomAccess() {
+		if third := ts.Packet(again[2*ts.PacketSize:]); start > n || b.timeOf(n)-b.timeOf(start) > tick(ticksPerSecond) || !third.RandomAccess() {
 			t.Fatalf("%d is not the random-access point before %d", start, n)
 		}
 	})
@@ -168,11 +169,11 @@ func TestReadClock(t *testing.T) {
 // BenchmarkSecond makes one second of a generated channel.
 func BenchmarkSecond(b *testing.B) {
 	g := must(newGenerated("one", DefaultBitrate))
-	r, n := newReader(g), g.packetAt(tickOf(beforeWrap))
+	appendPayload, n := g.payloads(), g.packetAt(tickOf(beforeWrap))
 	var payload []byte
 	for b.Loop() {
 		for range g.perSecond {
-			payload = r.appendPayload(payload[:0], n)
+			payload, _ = appendPayload(payload[:0], n)
 			n++
 		}
 	}

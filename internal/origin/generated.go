@@ -50,7 +50,7 @@ func newGenerated(name string, bitrate int64) (*generated, error) {
 	for frame := 1; frame < avc.FrameRate; frame++ {
 		prev := picture
 		fill(&picture, lamp(frame), lit)
-		g.deltas = append(g.deltas, avc.DeltaFrame(&prev, &picture, frame))
+		g.deltas = append(g.deltas, avc.DeltaFrame(&prev, &picture, avc.Coding{}, frame))
 	}
 	return g, nil
 }
@@ -61,9 +61,11 @@ func (g *generated) packetAt(t tick) int64 { return ((int64(t)+1)*g.perSecond - 
 
 func (g *generated) accessPoint(n int64) int64 { return n - n%g.perSecond }
 
-func (g *generated) groups() func(int64) group {
+func (g *generated) encoding() encoding { return mpegTS }
+
+func (g *generated) payloads() payloadMaker {
 	m := &multiplex{generated: g, second: -1, slots: make([]uint8, g.perSecond*slotsPerGroup)}
-	return m.group
+	return stamped(g, m.group)
 }
 
 // multiplex lays out one second of a generated channel at a time.
@@ -95,7 +97,7 @@ func (m *multiplex) layOut(second int64) {
 
 	picture := m.card
 	drawClock(&picture, time.Unix(second, 0).UTC())
-	frames := [][]byte{ts.VideoPES(m.pts(0), avc.KeyFrame(&picture, m.tint, int(second%2)))}
+	frames := [][]byte{ts.VideoPES(m.pts(0), avc.KeyFrame(&picture, avc.Coding{Tint: m.tint}, int(second%2)))}
 	for i, delta := range m.deltas {
 		frames = append(frames, ts.VideoPES(m.pts(i+1), delta))
 	}

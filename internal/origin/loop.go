@@ -159,15 +159,17 @@ func (l *loop) accessPoint(n int64) int64 {
 	return n - inLap + l.accessPoints[after-1]
 }
 
-func (l *loop) groups() func(int64) group {
-	return func(n int64) group {
-		lap := n / l.perLap()
-		g := group(l.packets[n%l.perLap()*groupSize:])
-		for i := range g {
-			p := &g[i]
-			p.SetCounter(p.Counter() + lap*l.counted[p.PID()])
-			p.Shift(lap*l.length.clock() - l.firstPCR)
-		}
-		return g
+func (l *loop) encoding() encoding { return mpegTS }
+
+func (l *loop) payloads() payloadMaker { return stamped(l, l.group) }
+
+func (l *loop) group(n int64) group {
+	lap := n / l.perLap()
+	g := group(l.packets[n%l.perLap()*groupSize:])
+	for i := range g {
+		p := &g[i]
+		p.SetCounter(p.Counter() + lap*l.counted[p.PID()])
+		p.Shift(lap*l.length.clock() - l.firstPCR)
 	}
+	return g
 }

@@ -91,9 +91,10 @@ func FuzzLoop(f *testing.F) {
 		if err != nil {
 			return
 		}
-		r, first := newReader(l), l.accessPoint(l.packetAt(tickOf(beforeWrap)))
+		appendPayload, first := l.payloads(), l.accessPoint(l.packetAt(tickOf(beforeWrap)))
 		for n := first; n <= first+l.perLap(); n++ {
-			if stamp, _ := ReadStamp(r.appendPayload(nil, n)); l.packetAt(tickOf(stamp.Time)) != n {
+			payload, _ := appendPayload(nil, n)
+			if stamp, _ := ReadStamp(payload); l.packetAt(tickOf(stamp.Time)) != n {
 				t.Fatalf("packet %d is stamped %v", n, stamp)
 			}
 		}

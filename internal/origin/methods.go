@@ -68,6 +68,7 @@ func (c *connection) describe(req *base.Request) *reply {
 	r := status(base.StatusOK).
 		set("Content-Type", "application/sdp").
 		set("Content-Base", strings.TrimSuffix(req.URL.CloneWithoutCredentials().String(), "/")+"/")
+	encoding := c.server.channels[name].encoding()
 	r.Body = []byte(strings.Join([]string{
 		"v=0",
 		"o=- 0 0 " + network,
@@ -76,8 +77,8 @@ func (c *connection) describe(req *base.Request) *reply {
 		"t=0 0",
 		"a=control:*",
 		"a=range:" + available,
-		"m=video 0 RTP/AVP 33",
-		"a=rtpmap:33 MP2T/90000",
+		fmt.Sprint("m=video 0 RTP/AVP ", encoding.payloadType),
+		"a=" + strings.Join(encoding.attributes, "\r\na="),
 		"a=control:" + trackControl,
 		"",
 	}, "\r\n"))

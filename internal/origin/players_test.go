@@ -95,3 +95,13 @@ func TestPlayersDecodeLoopedFiles(t *testing.T) {
 		})
 	}
 }
+
+func TestPlayersDecodeBareH264(t *testing.T) {
+	for _, bitrate := range []int64{MinH264Bitrate, DefaultBitrate, MaxBitrate} {
+		stream, _ := elementary(t, bitrate, beforeWrap, 2*time.Second)
+		wantClocks(t, run(t, stream, "ffmpeg -v warning -err_detect aggressive+explode -f h264 -i -"+ffmpegToGrey), beforeWrap, 50)
+	}
+	from := minutesAgo(30)
+	url := start(t, Config{Archive: time.Hour, Channels: []Channel{{Name: "one", H264: true}}}).URL("one") + "?playseek=" + from.Format(playseekLayout)
+	wantClocks(t, run(t, nil, "ffmpeg -v error -rtsp_transport tcp -i ? -frames:v 30 -fps_mode passthrough"+ffmpegToGrey, url), from, 30)
+}

@@ -1,5 +1,5 @@
 // Package origin is an RTSP origin for tests, benches and the demo. It serves
-// MPEG-TS over RTP, live and from any time in its archive.
+// MPEG-TS or H.264 over RTP, live and from any time in its archive.
 //
 // It records nothing. A channel is a pure function of broadcast time, so every
 // session of every origin gets the same bytes for the same time. Sessions share
@@ -58,7 +58,7 @@ type Server struct {
 	stop     context.CancelFunc
 	running  sync.WaitGroup
 
-	playing, peak, plays, packets atomic.Int64
+	playing, peak, plays, packets, bytes atomic.Int64
 }
 
 // Start opens the channels and begins to serve them.
@@ -120,8 +120,7 @@ func (s *Server) URL(name string) string {
 
 // Stats returns the counters as they are now.
 func (s *Server) Stats() Stats {
-	packets := s.packets.Load()
-	return Stats{Playing: s.playing.Load(), Peak: s.peak.Load(), Plays: s.plays.Load(), Packets: packets, Bytes: packets * PayloadSize}
+	return Stats{Playing: s.playing.Load(), Peak: s.peak.Load(), Plays: s.plays.Load(), Packets: s.packets.Load(), Bytes: s.bytes.Load()}
 }
 
 // countPlay counts a session that is about to send.

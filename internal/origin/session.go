@@ -11,7 +11,6 @@ import (
 
 const (
 	rtpHeaderSize   = 12
-	rtpPacketSize   = rtpHeaderSize + PayloadSize
 	payloadTypeMP2T = 33
 
 	// Senders wake together on multiples of paceInterval, which costs far less than a timer for each packet.
@@ -24,7 +23,10 @@ const (
 // session is one viewer's place in a channel. Between start and pause, the
 // last group of fields belongs to the sending goroutine.
 type session struct {
-	reader
+	broadcast
+	payloadType   byte
+	appendPayload payloadMaker
+
 	server   *Server
 	out      transport
 	trackURL string
@@ -39,14 +41,16 @@ type session struct {
 	halt    chan struct{} // nil while paused
 	sending sync.WaitGroup
 
-	next     int64 // the packet to send
-	sequence uint16
-	sent     uint32
+	next            int64 // the packet to send
+	sequence        uint16
+	sent, sentBytes uint32
+	batch           [maxBatch][]byte
 }
 
 func newSession(server *Server, channel broadcast, out transport) *session {
 	return &session{
-		reader: newReader(channel), server: server, out: out,
+		broadcast: channel, payloadType: channel.encoding().payloadType, appendPayload: channel.payloads(),
+		server: server, out: out,
 		ssrc: rand.Uint32(), timestampBase: rand.Uint32(), sequence: uint16(rand.Uint32()),
 	}
 }
@@ -81,18 +85,16 @@ func (s *session) send(halt <-chan struct{}) {
 	first, started := s.timeOf(s.next), time.Now()
 	timer := time.NewTimer(paceInterval)
 	defer timer.Stop()
-	var (
-		batch      []byte
-		nextReport time.Duration
-	)
+	var nextReport time.Duration
 	for {
 		elapsed := time.Since(started)
 		position := first + tick(elapsed/tickLength)
-		batch = s.appendDue(batch[:0], min(position, s.end-1))
+		batch, bytes := s.due(min(position, s.end-1))
 		if len(batch) > 0 && !s.out.sendRTP(batch) {
 			return
 		}
-		s.server.packets.Add(int64(len(batch) / rtpPacketSize))
+		s.server.packets.Add(int64(len(batch)))
+		s.server.bytes.Add(int64(bytes))
 		if s.timeOf(s.next) >= s.end {
 			s.report(position, &rtcp.Goodbye{Sources: []uint32{s.ssrc}})
 			return
@@ -103,7 +105,7 @@ func (s *session) send(halt <-chan struct{}) {
 		}
 
 		wait := time.Duration(0)
-		if len(batch) < maxBatch*rtpPacketSize {
+		if len(batch) < maxBatch {
 			wait = paceInterval - time.Duration(time.Now().UnixNano())%paceInterval
 		}
 		timer.Reset(wait)
@@ -115,23 +117,26 @@ func (s *session) send(halt <-chan struct{}) {
 	}
 }
 
-// appendDue appends the RTP packets that have aired by position (RFC 3550 section 5.1).
-func (s *session) appendDue(batch []byte, position tick) []byte {
-	for range maxBatch {
-		aired := s.timeOf(s.next)
-		if aired > position {
-			break
+// due returns the RTP packets that have aired by position (RFC 3550 section 5.1), and
+// the size of their payloads.
+func (s *session) due(position tick) (batch [][]byte, bytes int) {
+	const markerBit = 0x80
+	count := 0
+	for ; count < maxBatch && s.timeOf(s.next) <= position; count++ {
+		packet := append(s.batch[count][:0], 2<<6, s.payloadType)
+		packet = binary.BigEndian.AppendUint16(packet, s.sequence)
+		packet = binary.BigEndian.AppendUint32(packet, s.timestamp(s.timeOf(s.next)))
+		packet = binary.BigEndian.AppendUint32(packet, s.ssrc)
+		packet, marker := s.appendPayload(packet, s.next)
+		if s.batch[count] = packet; marker {
+			packet[1] |= markerBit
 		}
-		batch = append(batch, 2<<6, payloadTypeMP2T)
-		batch = binary.BigEndian.AppendUint16(batch, s.sequence)
-		batch = binary.BigEndian.AppendUint32(batch, s.timestamp(aired))
-		batch = binary.BigEndian.AppendUint32(batch, s.ssrc)
-		batch = s.appendPayload(batch, s.next)
+		bytes += len(packet) - rtpHeaderSize
 		s.next++
 		s.sequence++
-		s.sent++
 	}
-	return batch
+	s.sent, s.sentBytes = s.sent+uint32(count), s.sentBytes+uint32(bytes)
+	return s.batch[:count], bytes
 }
 
 // report sends a sender report, whose NTP time is the broadcast time.
@@ -144,7 +149,7 @@ func (s *session) report(position tick, more ...rtcp.Packet) {
 			NTPTime:     (seconds+secondsFrom1900To1970)<<32 | rest<<32/uint64(ticksPerSecond),
 			RTPTime:     s.timestamp(position),
 			PacketCount: s.sent,
-			OctetCount:  s.sent * PayloadSize,
+			OctetCount:  s.sentBytes,
 		},
 		rtcp.NewCNAMESourceDescription(s.ssrc, "tsproxy-origin"),
 	}, more...))

@@ -14,8 +14,8 @@ import (
 
 // transport carries one session's media to its viewer.
 type transport interface {
-	// sendRTP sends packets of rtpPacketSize laid end to end, and reports whether the viewer is still there.
-	sendRTP(packets []byte) bool
+	// sendRTP reports whether the viewer is still there.
+	sendRTP(packets [][]byte) bool
 	sendRTCP(packet []byte)
 	close()
 }
@@ -70,9 +70,9 @@ type interleaved struct {
 	frames     []byte
 }
 
-func (t *interleaved) sendRTP(packets []byte) bool {
+func (t *interleaved) sendRTP(packets [][]byte) bool {
 	t.frames = t.frames[:0]
-	for packet := range slices.Chunk(packets, rtpPacketSize) {
+	for _, packet := range packets {
 		t.frames = appendFrame(t.frames, t.channels[0], packet)
 	}
 	return t.connection.write(t.frames)
@@ -125,8 +125,8 @@ func openUDP(control net.Conn, clientPorts [2]int) (*udp, error) {
 
 func port(c *net.UDPConn) int { return c.LocalAddr().(*net.UDPAddr).Port }
 
-func (u *udp) sendRTP(packets []byte) bool {
-	for packet := range slices.Chunk(packets, rtpPacketSize) {
+func (u *udp) sendRTP(packets [][]byte) bool {
+	for _, packet := range packets {
 		_, _ = u.rtp.WriteToUDPAddrPort(packet, u.rtpTo)
 	}
 	return true

@@ -45,7 +45,7 @@ type Tint struct{ Cb, Cr int }
 
 // KeyFrame returns an access unit with the parameter sets and an IDR picture.
 // Successive key frames need different ids, from 0 to 65535.
-func KeyFrame(p *Picture, tint Tint, id int) []byte {
+func KeyFrame(p *Picture, c Coding, id int) []byte {
 	s := newSlice(p, 0)
 	s.ue(0) // first_mb_in_slice
 	s.ue(7) // slice_type: I
@@ -55,16 +55,20 @@ func KeyFrame(p *Picture, tint Tint, id int) []byte {
 	s.u(2, 0) // no_output_of_prior_pics_flag, long_term_reference_flag
 	s.endHeader()
 	// Chroma is coded once; every other macroblock predicts it from a neighbour.
-	s.intra4x4(0, 0, tint)
-	for mb := 1; mb < mbRows*mbColumns; mb++ {
+	s.intra4x4(0, 0, c.Tint)
+	mb := 1
+	for ; mb < macroblocks && !s.fillsUp(mb, c.Size); mb++ {
 		s.macroblock(origin(mb))
+	}
+	for ; mb < macroblocks; mb++ {
+		s.raw(mb, c.Tint)
 	}
 	return s.appendNAL(appendPPS(appendSPS(delimiter())), nalIDR)
 }
 
 // DeltaFrame returns an access unit that turns prev into p. number counts the
 // frames since the key frame. The top left macroblock must not change.
-func DeltaFrame(prev, p *Picture, number int) []byte {
+func DeltaFrame(prev, p *Picture, c Coding, number int) []byte {
 	s := newSlice(p, intraTypesInP)
 	s.ue(0) // first_mb_in_slice
 	s.ue(5) // slice_type: P
@@ -72,16 +76,19 @@ func DeltaFrame(prev, p *Picture, number int) []byte {
 	s.u(frameNumBits, number%(1<<frameNumBits))
 	s.u(3, 0) // no override, reordering or marking of references
 	s.endHeader()
-	skipped := 0
-	for mb := range mbRows * mbColumns {
+	skipped, raw := 0, false
+	for mb := range macroblocks {
 		x, y := origin(mb)
-		if sameMacroblock(prev, p, x, y) {
+		if raw = raw || s.fillsUp(mb, c.Size); !raw && sameMacroblock(prev, p, x, y) {
 			skipped++
 			continue
 		}
 		s.ue(skipped)
-		skipped = 0
-		s.macroblock(x, y)
+		if skipped = 0; raw {
+			s.raw(mb, c.Tint)
+		} else {
+			s.macroblock(x, y)
+		}
 	}
 	if skipped > 0 {
 		s.ue(skipped)
