@@ -161,6 +161,9 @@ func TestNoMillisecondCarriesTooMuch(t *testing.T) {
 		if most, limit := busiest(all), max(32<<10, 2*viewers*rate/1000); most > limit {
 			t.Errorf("%d viewers: %d bytes in a millisecond, over %d", viewers, most, limit)
 		}
+		if port := max(100_000_000/8, 2*viewers*rate); fullest(all, port) > max(32<<10, port/1000) {
+			t.Errorf("%d viewers: %d bytes queue for a port of %d bytes a second", viewers, fullest(all, port), port)
+		}
 	}
 }
 
