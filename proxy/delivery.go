@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"strings"
@@ -37,6 +38,14 @@ func (n *Node) openStreamer() (err error) {
 		return fmt.Errorf("opening the RTP ports: %w; choose another rtp_port", err)
 	}
 	return nil
+}
+
+func (n *Node) listenForRTSP() (net.Listener, error) {
+	var config net.ListenConfig
+	if n.config.DSCP != 0 {
+		config.SetMultipathTCP(false) // which cannot be marked over IPv6
+	}
+	return config.Listen(context.Background(), "tcp", n.config.Listen)
 }
 
 // mark gives the DSCP to the connections that a listener will accept.

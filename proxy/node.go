@@ -108,7 +108,7 @@ func (n *Node) open() (listener, diverted net.Listener, err error) {
 			undo[i]()
 		}
 	}()
-	if listener, err = net.Listen("tcp", n.config.Listen); err != nil {
+	if listener, err = n.listenForRTSP(); err != nil {
 		return nil, nil, fmt.Errorf("opening the RTSP port: %w; choose another address to listen on", err)
 	}
 	undo = append(undo, closer(listener))
