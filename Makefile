@@ -56,7 +56,7 @@ test-players:
 
 test-net:
 	$(root)
-	$(call need,ip nft unshare nsenter ffmpeg,iproute2 nftables util-linux ffmpeg)
+	$(call need,ip tc nft unshare nsenter setpriv ffmpeg mpv gst-launch-1.0,iproute2 nftables util-linux ffmpeg mpv $(GSTREAMER))
 	$(python)
 	$(GOTEST) -tags netns -run '^TestNet' ./cmd/tsproxy/internal/e2e ./internal/rtsp/client
 
@@ -75,9 +75,9 @@ test-packaging:
 soak:
 	$(GOTEST) -tags soak -count 1 -timeout 20m -v -run '^TestSoak$$' ./cmd/tsproxy/internal/e2e
 
-# make bench MEDIAMTX=path measures that executable too.
+# make bench MEDIAMTX=path ZLMEDIAKIT=path measures those executables too.
 bench: build
-	$(BINARY) bench suite $(if $(MEDIAMTX),--mediamtx $(MEDIAMTX))
+	$(BINARY) bench suite $(if $(MEDIAMTX),--mediamtx $(MEDIAMTX)) $(if $(ZLMEDIAKIT),--zlmediakit $(ZLMEDIAKIT))
 
 lint:
 	$(call need,golangci-lint,golangci-lint v2.15.0 with go install)

@@ -102,10 +102,10 @@ func (h host) within(f func()) (err error) {
 	return err
 }
 
-// serve starts a node in the namespace.
-func (h host) serve(config string) *node {
+// serve starts a node in the namespace, behind the given command if there is one.
+func (h host) serve(config string, wrapper ...string) *node {
 	h.t.Helper()
-	n := serve(h.t, config, h.command()...)
+	n := serve(h.t, config, h.command(wrapper...)...)
 	n.client = &http.Client{Transport: &http.Transport{DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
 		if entering := h.within(func() { conn, err = net.Dial(network, address) }); entering != nil {
 			return nil, entering
