@@ -24,14 +24,15 @@ func suiteCommand() *cobra.Command {
 		Use:   "suite",
 		Short: "Measure tsproxy against its targets and yardsticks",
 		Long: `Start an origin, tsproxy nodes, the kernel's floor and a plain relay on loopback,
-and print each figure beside its target. It takes about 10 minutes, on a machine
+and print each figure beside its target. It takes about 15 minutes, on a machine
 that should have nothing else to do.`,
-		Example: `  tsproxy bench suite --mediamtx ./mediamtx
+		Example: `  tsproxy bench suite --mediamtx ./mediamtx --zlmediakit ./MediaServer
   tsproxy bench suite --only udp,tcp --window 10s --rounds 1`,
 	}
 	s := suite.Suite{Duration: 3 * time.Second, Window: time.Minute}
 	flags := cmd.Flags()
 	flags.StringVar(&s.MediaMTX, "mediamtx", "", "measure this MediaMTX executable (`path`) too")
+	flags.StringVar(&s.ZLMediaKit, "zlmediakit", "", "measure this MediaServer executable (`path`) of ZLMediaKit too")
 	flags.StringSliceVar(&s.Only, "only", nil, "measure only these `rows`: "+strings.Join(suite.Rows(), ", "))
 	durationFlag(flags, &s.Duration, "duration", "time that each load is measured")
 	flags.IntVar(&s.Rounds, "rounds", 5, "number of loads of which a CPU figure is the median")
@@ -46,10 +47,8 @@ that should have nothing else to do.`,
 		if err := checkSuite(s); err != nil {
 			return nil, err
 		}
-		if s.MediaMTX != "" {
-			if s.MediaMTX, err = findProgram(s.MediaMTX); err != nil {
-				return nil, fmt.Errorf("--mediamtx: %w; give the path of its executable", err)
-			}
+		if err := cmp.Or(findProgram("mediamtx", &s.MediaMTX), findProgram("zlmediakit", &s.ZLMediaKit)); err != nil {
+			return nil, err
 		}
 		if s.TSProxy, err = os.Executable(); err != nil {
 			return nil, err
@@ -73,11 +72,15 @@ func checkSuite(s suite.Suite) error {
 	)
 }
 
-// findProgram returns a path that holds in any working directory.
-func findProgram(name string) (string, error) {
-	path, err := exec.LookPath(name)
-	if err != nil {
-		return "", err
+// findProgram makes a flag's path, if it is set, one that holds in any working directory.
+func findProgram(flag string, path *string) error {
+	if *path == "" {
+		return nil
 	}
-	return filepath.Abs(path)
+	found, err := exec.LookPath(*path)
+	if err != nil {
+		return fmt.Errorf("--%s: %w; give the path of its executable", flag, err)
+	}
+	*path, err = filepath.Abs(found)
+	return err
 }

@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"net"
+	"net/netip"
 
 	"github.com/spf13/cobra"
 
@@ -16,9 +17,16 @@ func yardstickCommands() []*cobra.Command {
 		return func(address net.Addr) { fmt.Fprintf(cmd.OutOrStdout(), "rtsp://%v/\n", address) }
 	}
 	return []*cobra.Command{{
-		Use: "floor", Short: "Serve the floor on loopback", Example: "  tsproxy bench floor",
-		Hidden: true, Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return yardstick.Floor(cmd.Context(), announce(cmd)) },
+		Use: "floor [ADDRESS]", Short: "Serve the floor, on loopback by default", Example: "  tsproxy bench floor",
+		Hidden: true, Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			address := append(args, "127.0.0.1")[0]
+			ip, err := netip.ParseAddr(address)
+			if err != nil || !ip.Is4() {
+				return fmt.Errorf("%q is not an IPv4 address", address)
+			}
+			return yardstick.Floor(cmd.Context(), ip, announce(cmd))
+		},
 	}, {
 		Use: "relay URL...", Short: "Serve the plain relay on loopback", Example: "  tsproxy bench relay rtsp://127.0.0.1:8555/one",
 		Hidden: true, Args: cobra.MinimumNArgs(1),

@@ -59,6 +59,8 @@ type Trial struct {
 	Delay Spread `json:"delay"`
 	// Jitter is the mean of RFC 3550's |D|, section 6.4.1.
 	Jitter float64 `json:"jitter_ms"`
+	// Smoothness is known where the kernel stamps arrivals: over UDP, on Linux.
+	Smoothness *Smoothness `json:"smoothness,omitempty"`
 
 	Server   *Cost `json:"server,omitempty"`
 	Receiver *Cost `json:"receiver,omitempty"`
@@ -113,6 +115,9 @@ func (l Load) During(ctx context.Context, work func() error) (Trial, error) {
 		Server: server.cost(elapsed, total.packets), Receiver: receiver.cost(elapsed, total.packets),
 	}
 	t.Jitter = milliseconds(total.jitter / time.Duration(max(t.Pacing.Count, 1)))
+	if !l.TCP && runtime.GOOS == "linux" {
+		t.Smoothness = total.smoothness(elapsed)
+	}
 	t.due = l.PacketRate * float64(l.Viewers) * t.Seconds
 	t.Held = t.Fault(l.Tolerance) == ""
 	t.ReceiverLimit = t.receiverLimit(runtime.GOMAXPROCS(0))

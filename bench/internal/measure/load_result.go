@@ -82,6 +82,17 @@ func (r *LoadResult) Report() report.Report {
 	row("Pacing p99.9, ms", func(t Trial) string { return Figure(t.Pacing.P999) })
 	row("Delay p99.9, ms", func(t Trial) string { return Figure(t.Delay.P999) })
 	row("Jitter, ms", func(t Trial) string { return Figure(t.Jitter) })
+	bursts := func(name string, bytes func(*Smoothness) int64) {
+		row(name, func(t Trial) string {
+			if t.Smoothness == nil {
+				return ""
+			}
+			return units.Bytes(bytes(t.Smoothness)).Rounded()
+		})
+	}
+	bursts("Mean millisecond", func(s *Smoothness) int64 { return s.Mean })
+	bursts("Busiest millisecond", func(s *Smoothness) int64 { return s.Busiest })
+	bursts("Back to back", func(s *Smoothness) int64 { return s.BackToBack })
 	row("Pauses, seeks, zaps", func(t Trial) string {
 		if t.Pauses+t.Seeks+t.Zaps == 0 {
 			return ""

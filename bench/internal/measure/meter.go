@@ -14,9 +14,11 @@ import (
 type tally struct {
 	from, to      atomic.Int64 // instants
 	pacing, delay histogram
+	profile       profile
 
 	mu sync.Mutex
 	counts
+	longestTrain int64
 }
 
 type counts struct {
@@ -45,6 +47,7 @@ type meter struct {
 	since  player.Instant // the last PLAY; what came before it is only counted
 	latest player.Instant // arrival
 	run    run
+	train  train
 }
 
 // A run is the packets of one source since one PLAY.
@@ -77,6 +80,8 @@ func (m *meter) take(p player.Packet) {
 	if counted {
 		m.packets++
 		m.bytes += int64(p.Size)
+		m.train.add(p.Arrival, p.Size+lowerHeaders)
+		m.tally.profile.add(p.Arrival.Sub(player.Instant(m.tally.from.Load())), p.Size+lowerHeaders)
 	}
 	if p.Arrival < m.since {
 		return
@@ -138,5 +143,6 @@ func (m *meter) finish() player.Instant {
 	t.bytes += m.bytes
 	t.lost += m.lost
 	t.jitter += m.jitter
+	t.longestTrain = max(t.longestTrain, m.train.longest)
 	return m.latest
 }

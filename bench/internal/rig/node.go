@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"net"
 	"net/http"
 	"regexp"
 	"slices"
@@ -42,7 +43,7 @@ var serving = regexp.MustCompile(`msg=serving rtsp=(\S+) http=(\S+)(?:.* gossip=
 
 // Node starts a node that is fed by the source.
 func (r *Rig) Node(ctx context.Context, source *Server, s NodeSettings) (*Node, error) {
-	path, err := r.write(s.file(source))
+	path, err := r.write(s.file(r.address, source))
 	if err != nil {
 		return nil, err
 	}
@@ -58,9 +59,9 @@ func (r *Rig) Node(ctx context.Context, source *Server, s NodeSettings) (*Node, 
 	return &Node{Server: server, Window: s.Window, api: strings.TrimSuffix(found[2], "/"), gossip: found[3]}, err
 }
 
-func (s NodeSettings) file(source *Server) string {
+func (s NodeSettings) file(address string, source *Server) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "listen: 127.0.0.1:0\nhttp: 127.0.0.1:0\nmemory: %v\npolicy: {name: %s}\n", cmp.Or(s.Memory, 1<<30), cmp.Or(s.Policy, "cfe"))
+	fmt.Fprintf(&text, "listen: %s:0\nhttp: 127.0.0.1:0\nmemory: %v\npolicy: {name: %s}\n", address, cmp.Or(s.Memory, 1<<30), cmp.Or(s.Policy, "cfe"))
 	if s.Join != nil {
 		fmt.Fprintf(&text, "cluster: {bind: \"127.0.0.1:0\", join: [%q]}\n", s.Join.gossip)
 	} else if s.Clustered {
@@ -92,7 +93,14 @@ func get[T proxy.Status | proxy.ClusterStatus](ctx context.Context, n *Node, pat
 	if err != nil {
 		return answer, err
 	}
-	reply, err := http.DefaultClient.Do(request)
+	// A client would dial on another thread, which may be in another network namespace.
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", request.URL.Host)
+	if err != nil {
+		return answer, fmt.Errorf("reaching %s for its status: %w", n.Name, err)
+	}
+	defer conn.Close()
+	once := &http.Transport{DisableKeepAlives: true, DialContext: func(context.Context, string, string) (net.Conn, error) { return conn, nil }}
+	reply, err := once.RoundTrip(request)
 	if err != nil {
 		return answer, fmt.Errorf("asking %s for its status: %w", n.Name, err)
 	}

@@ -1,5 +1,6 @@
 // Package rig starts the servers of a measurement, each as a process of its own
-// on free ports of loopback. Closing the rig ends them all, and waits.
+// on free ports of loopback, or of a veth pair in namespaces of its own.
+// Closing the rig ends them all, and waits.
 package rig
 
 import (
@@ -28,6 +29,10 @@ type Rig struct {
 	tsproxy   string
 	dir       string
 	processes []*process
+
+	address string // on which nodes and the floor serve viewers
+	// amongViewers runs a task in the viewers' network namespace. It is nil if that is the servers'.
+	amongViewers func(func() error) error
 }
 
 // New returns a rig that runs the given tsproxy executable.
@@ -36,7 +41,7 @@ func New(tsproxy string) (*Rig, error) {
 	if err != nil {
 		return nil, fmt.Errorf("making a directory for configuration files: %w; set TMPDIR", err)
 	}
-	return &Rig{tsproxy: tsproxy, dir: dir}, nil
+	return &Rig{tsproxy: tsproxy, dir: dir, address: "127.0.0.1"}, nil
 }
 
 // Scope returns a function that ends every process started from now on.

@@ -3,10 +3,8 @@ package rig
 import (
 	"context"
 	"fmt"
-	"net"
 	"regexp"
 	"strconv"
-	"strings"
 
 	"github.com/tsproxy/tsproxy/bench/internal/yardstick"
 	"github.com/tsproxy/tsproxy/internal/origin"
@@ -20,13 +18,13 @@ type Server struct {
 	Channels []player.Address
 
 	process *process
-	host    string
+	base    string // what comes before a channel's name, after the scheme
 }
 
-var firstURL = regexp.MustCompile(`rtsp://(127\.0\.0\.1:\d+)/`)
+var firstURL = regexp.MustCompile(`rtsp://([\d.]+:\d+)/`)
 
-func newServer(p *process, host string, channels int) (*Server, error) {
-	s := &Server{Name: p.name, PID: p.cmd.Process.Pid, process: p, host: host}
+func newServer(p *process, base string, channels int) (*Server, error) {
+	s := &Server{Name: p.name, PID: p.cmd.Process.Pid, process: p, base: base}
 	for _, url := range s.urls(channels) {
 		address, err := player.ParseAddress(url)
 		if err != nil {
@@ -37,7 +35,7 @@ func newServer(p *process, host string, channels int) (*Server, error) {
 	return s, nil
 }
 
-func (s *Server) url(channel string) string { return "rtsp://" + s.host + "/" + channel }
+func (s *Server) url(channel string) string { return "rtsp://" + s.base + "/" + channel }
 
 func (s *Server) urls(channels int) (urls []string) {
 	for _, name := range origin.Names(channels) {
@@ -59,75 +57,18 @@ func (r *Rig) own(ctx context.Context, name string, channels int, args ...string
 	return newServer(p, found[1], channels)
 }
 
-// Origin starts a test origin, which sends only what is asked of it.
-func (r *Rig) Origin(ctx context.Context, channels int) (*Server, error) {
+// Origin starts a test origin, which sends only what is asked of it: MPEG-TS, or bare H.264.
+func (r *Rig) Origin(ctx context.Context, channels int, h264 bool) (*Server, error) {
 	return r.own(ctx, "origin", channels, "origin", "--listen", "127.0.0.1:0",
-		"--channels", strconv.Itoa(channels), "--bitrate", strconv.Itoa(yardstick.Bitrate))
+		"--channels", strconv.Itoa(channels), "--bitrate", strconv.Itoa(yardstick.Bitrate), "--h264="+strconv.FormatBool(h264))
 }
 
 // Floor starts the floor.
 func (r *Rig) Floor(ctx context.Context) (*Server, error) {
-	return r.own(ctx, "floor", 1, "bench", "floor")
+	return r.own(ctx, "floor", 1, "bench", "floor", r.address)
 }
 
 // Relay starts the plain relay of a source's first channels.
 func (r *Rig) Relay(ctx context.Context, source *Server, channels int) (*Server, error) {
 	return r.own(ctx, "relay", channels, append([]string{"bench", "relay"}, source.urls(channels)...)...)
-}
-
-// mediaMTXSettings leave RTSP alone on, and all that bears on speed as it comes.
-const mediaMTXSettings = `logLevel: error
-rtmp: no
-hls: no
-webrtc: no
-srt: no
-rtspTransports: [udp, tcp]
-rtspAddress: %s
-rtpAddress: %s
-rtcpAddress: %s
-paths:
-`
-
-// MediaMTX starts the given executable as a relay of a source's first channels.
-func (r *Rig) MediaMTX(ctx context.Context, program string, source *Server, channels int) (*Server, error) {
-	rtp, rtcp, err := yardstick.FreePair()
-	if err != nil {
-		return nil, err
-	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return nil, err
-	}
-	host := listener.Addr().String()
-	listener.Close()
-
-	var settings strings.Builder
-	fmt.Fprintf(&settings, mediaMTXSettings, host, rtp, rtcp)
-	for _, name := range origin.Names(channels) {
-		fmt.Fprintf(&settings, "  %s: {source: %q, rtspTransport: tcp}\n", name, source.url(name))
-	}
-	path, err := r.write(settings.String())
-	if err != nil {
-		return nil, err
-	}
-	p, err := r.start("MediaMTX", program, path)
-	if err != nil {
-		return nil, err
-	}
-	s, err := newServer(p, host, channels)
-	if err != nil {
-		return nil, err
-	}
-	return s, p.await(ctx, "serve its channels", startLimit, func() bool { return s.describes(ctx) })
-}
-
-func (s *Server) describes(ctx context.Context) bool {
-	for _, address := range s.Channels {
-		p, err := player.Open(ctx, address, player.Options{})
-		if err != nil {
-			return false
-		}
-		p.Close()
-	}
-	return true
 }

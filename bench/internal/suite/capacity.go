@@ -30,8 +30,11 @@ func (l *lab) viewers(ctx context.Context) error {
 		return err
 	}
 	l.remark(s, trials...)
-	most := s.Result(trials...).MostHeld
-	l.add(Figure{Name: "Viewers without loss, of up to " + report.Int(10*l.Viewers), Value: float64(most)}.atLeast(2000))
+	most, rough := s.Result(trials...).MostHeld, false
+	for _, t := range trials {
+		rough = rough || t.Viewers == most && !s.sound(t)
+	}
+	l.add(Figure{Name: "Viewers without loss, of up to " + report.Int(10*l.Viewers), Value: float64(most), unsound: rough}.atLeast(3000))
 	for _, t := range trials {
 		if t.Viewers == most {
 			l.add(Figure{Name: "Their throughput", Value: t.BitsPerSecond / 1e9, Unit: "Gbit/s"})
@@ -58,7 +61,7 @@ func (l *lab) pacing(ctx context.Context) error {
 		return err
 	}
 	l.remark(s, trial)
-	l.add(Figure{Name: "Distance from the due time, p99.9, " + crowd, Value: trial.Pacing.P999, Unit: "ms", unsound: !trial.Held}.atMost(40))
+	l.add(Figure{Name: "Distance from the due time, p99.9, " + crowd, Value: trial.Pacing.P999, Unit: "ms", unsound: !s.sound(trial)}.atMost(40))
 	l.add(Figure{Name: "Delay behind the promptest packet, p99.9", Value: trial.Delay.P999, Unit: "ms"})
 
 	var hit measure.Case

@@ -54,7 +54,7 @@ func (l *lab) intake(ctx context.Context, node *rig.Node) (float64, error) {
 		return 0, err
 	}
 	if lost := after.LostPackets - before.LostPackets; lost > 0 {
-		l.note(fmt.Sprintf("%s: %d packets were lost on the way from the origin.", l.row, lost))
+		l.note(fmt.Sprintf("%s: %d packets were lost on the way from the origin.", l.row.name, lost))
 	}
 	packets := (after.SourceBytes - before.SourceBytes) / yardstick.PayloadSize
 	if packets == 0 {

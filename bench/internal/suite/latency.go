@@ -23,7 +23,7 @@ const coldShift = CaseWindow / 2
 // Cases times the four ways to be served: by the origin alone, and by a node
 // from its cache, from a peer's, and from the origin.
 func (s Suite) Cases(ctx context.Context, tcp bool) (cases []measure.Case, err error) {
-	err = s.open(ctx, func(l *lab) error {
+	err = s.open(ctx, []stream{mpegTS}, func(l *lab) error {
 		for _, timed := range []func(context.Context, bool) (measure.Case, error){l.originAlone, l.localHit, l.peerHit, l.miss} {
 			c, err := timed(ctx, tcp)
 			if err != nil {
@@ -40,7 +40,7 @@ func (l *lab) time(ctx context.Context, latency measure.Latency) (measure.Case, 
 	latency.Samples = l.Samples
 	c, err := latency.Run(ctx)
 	if c.Failed > 0 {
-		l.note(fmt.Sprintf("%s, %s: %d of the samples failed, the first because %s.", l.row, c.Name, c.Failed, c.FirstFailure))
+		l.note(fmt.Sprintf("%s, %s: %d of the samples failed, the first because %s.", l.row.name, c.Name, c.Failed, c.FirstFailure))
 	}
 	return c, err
 }

@@ -23,6 +23,7 @@ type Result struct {
 // A Figure is one number, with its target if it has one.
 type Figure struct {
 	Row     string    `json:"row"`
+	Stream  string    `json:"stream"` // that the row's channels carry
 	Name    string    `json:"name"`
 	Value   float64   `json:"value"`
 	Unit    string    `json:"unit,omitempty"`
@@ -30,7 +31,7 @@ type Figure struct {
 	AtMost  float64   `json:"at_most,omitempty"`
 	AtLeast float64   `json:"at_least,omitempty"`
 	// Verdict is met or missed; or void, if a load behind the figure was not
-	// held or a sample failed.
+	// held, or tsproxy's was not smooth, or a sample failed.
 	Verdict string `json:"verdict,omitempty"`
 
 	unsound bool
@@ -88,15 +89,15 @@ func (r *Result) Err() error {
 
 // Report numbers the targets as the chart does, then gives the other figures.
 func (r *Result) Report() report.Report {
-	targets := report.Table{Header: []string{"", "Row", "Figure", "Measured", "Target", "Verdict"}}
+	targets := report.Table{Header: []string{"", "Row", "Stream", "Figure", "Measured", "Target", "Verdict"}}
 	var others [][]string
 	reached := 0
 	for _, f := range r.Figures {
 		if f.Verdict == "" {
-			others = append(others, []string{f.Row, f.Name, f.amount(f.Value)})
+			others = append(others, []string{f.Row, f.Stream, f.Name, f.amount(f.Value)})
 			continue
 		}
-		targets.Add(report.Int(len(targets.Rows)+1), f.Row, f.Name, f.amount(f.Value), f.target(), f.Verdict)
+		targets.Add(report.Int(len(targets.Rows)+1), f.Row, f.Stream, f.Name, f.amount(f.Value), f.target(), f.Verdict)
 		if f.Verdict == met {
 			reached++
 		}
@@ -104,9 +105,9 @@ func (r *Result) Report() report.Report {
 	tables := []report.Table{targets}
 	const longestTable = 30 // that a report prints whole
 	for rows := range slices.Chunk(others, longestTable) {
-		tables = append(tables, report.Table{Header: []string{"Row", "Figure", "Measured"}, Rows: rows})
+		tables = append(tables, report.Table{Header: []string{"Row", "Stream", "Figure", "Measured"}, Rows: rows})
 	}
-	answer := fmt.Sprintf("tsproxy met %d of %s, on loopback with %s (%s).",
+	answer := fmt.Sprintf("tsproxy met %d of %s, with %s (%s).",
 		reached, report.Count(len(targets.Rows), "target", "targets"), report.Count(r.Cores, "core", "cores"), r.System)
 	return report.Report{Answer: answer, Tables: tables, Notes: slices.Concat(r.Notes, r.Failures)}
 }

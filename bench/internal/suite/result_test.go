@@ -3,6 +3,8 @@ package suite
 import (
 	"strings"
 	"testing"
+
+	"github.com/tsproxy/tsproxy/bench/internal/measure"
 )
 
 func TestRatioIsTakenWithinEachRound(t *testing.T) {
@@ -28,5 +30,13 @@ func TestVerdicts(t *testing.T) {
 	}
 	if answer := r.Report().Answer; !strings.Contains(answer, "2 of 6 targets") {
 		t.Errorf("the answer is %q", answer)
+	}
+}
+
+func TestOnlyTSProxyMustBeSmooth(t *testing.T) {
+	smooth := measure.Trial{Held: true, Smoothness: &measure.Smoothness{Busiest: 32 * kiB, BackToBack: 16 * kiB}}
+	rough := measure.Trial{Held: true, Smoothness: &measure.Smoothness{Busiest: 32*kiB + 1}}
+	if ours, peer := (subject{ours: true}), (subject{}); !ours.sound(smooth) || ours.sound(rough) || !peer.sound(rough) {
+		t.Errorf("got %v, %v and %v", ours.sound(smooth), ours.sound(rough), peer.sound(rough))
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -17,7 +18,7 @@ func TestRowsRunEndToEndAndLeaveNoProcess(t *testing.T) {
 		t.Fatalf("building tsproxy: %v\n%s", err, out)
 	}
 	// The rows mostly wait for windows to fill, so each has a suite of its own.
-	rows := []string{"feeds", "udp"}
+	rows := []string{"feeds", "udp", "veth"}
 	results, errs := make([]*Result, len(rows)), make([]error, len(rows))
 	var running sync.WaitGroup
 	for i := range rows {
@@ -29,6 +30,12 @@ func TestRowsRunEndToEndAndLeaveNoProcess(t *testing.T) {
 	for i, r := range results {
 		if errs[i] != nil || r.Err() != nil {
 			t.Fatalf("got %+v, %v", r, errs[i])
+		}
+		if rows[i] == "veth" {
+			if skipped := strings.Contains(strings.Join(r.Notes, ""), "was skipped"); skipped == (len(r.Figures) > 0) {
+				t.Errorf("across a veth pair, got %+v", r)
+			}
+			continue
 		}
 		for _, f := range r.Figures {
 			figures[f.Name] = f
@@ -46,8 +53,8 @@ func TestRowsRunEndToEndAndLeaveNoProcess(t *testing.T) {
 			t.Errorf("feeds over %s gave %+v", transport, f)
 		}
 	}
-	if len(targets) != 1 {
-		t.Errorf("without MediaMTX, the targets are %+v", targets)
+	if len(targets) != 2 {
+		t.Errorf("without peers, the targets are %+v", targets)
 	}
 	if pid, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil); !errors.Is(err, syscall.ECHILD) {
 		t.Errorf("a child process is left: %d, %v", pid, err)

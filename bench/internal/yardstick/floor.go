@@ -1,7 +1,6 @@
 // Package yardstick has the two servers that tsproxy is held against: the
-// floor, which is the least that the kernel charges for the same packets, and
-// the plain relay that gortsplib makes easy. Both listen on loopback only, and
-// neither sends with the daemon's code.
+// floor, which is what the kernel charges for as many packets sent smoothly, and
+// the plain relay that gortsplib makes easy. Neither sends with the daemon's code.
 package yardstick
 
 import (
@@ -29,6 +28,9 @@ const (
 
 	packetSize = 12 + PayloadSize
 	burstEvery = 20 * time.Millisecond
+	// Viewers take turns in slots of a millisecond.
+	slotLength = time.Millisecond
+	slots      = int(burstEvery / slotLength)
 	// longestBurst is what one GSO message can carry.
 	longestBurst = 48
 	clockRate    = 90_000
@@ -41,21 +43,21 @@ var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
 // A floor sends every viewer the same burst, from one buffer that stays in the
 // processor's cache. It has no source, no storage and no state for a viewer but
-// the address, so no real server can do less.
+// the address. It spreads its viewers evenly over the slots.
 type floor struct {
 	mu      sync.Mutex
-	viewers []uint16 // ports on loopback
-	changed bool
+	viewers [slots][]netip.AddrPort
+	changed [slots]bool
 }
 
-// Floor serves any path over UDP until ctx is done. It tells ready its address.
-func Floor(ctx context.Context, ready func(net.Addr)) error {
-	out, err := newFanOut()
+// Floor serves any path over UDP, on an IPv4 address, until ctx is done. It tells ready its port.
+func Floor(ctx context.Context, ip netip.Addr, ready func(net.Addr)) error {
+	out, err := newFanOut(ip)
 	if err != nil {
 		return err
 	}
 	defer out.close()
-	listener, err := net.Listen("tcp4", "127.0.0.1:0")
+	listener, err := net.Listen("tcp4", netip.AddrPortFrom(ip, 0).String())
 	if err != nil {
 		return err
 	}
@@ -81,20 +83,12 @@ func Floor(ctx context.Context, ready func(net.Addr)) error {
 func (f *floor) stream(ctx context.Context, out *fanOut) error {
 	buffer := make([]byte, longestBurst*packetSize)
 	began, sent := time.Now(), int64(0)
-	for tick := time.Tick(burstEvery); ; {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-tick:
+	for round := began; ctx.Err() == nil; round = round.Add(burstEvery) {
+		// After a hold-up it goes on from now, so that the rounds that it has missed are one.
+		if time.Since(round) > burstEvery {
+			round = time.Now()
 		}
-		f.mu.Lock()
-		if f.changed {
-			out.aim(f.viewers)
-			f.changed = false
-		}
-		f.mu.Unlock()
-
-		due := int64(time.Since(began).Seconds() * PacketRate)
+		due := int64(round.Add(burstEvery).Sub(began).Seconds() * PacketRate)
 		burst := buffer[:min(due-sent, longestBurst)*packetSize]
 		for packet := range slices.Chunk(burst, packetSize) {
 			packet[0], packet[1] = 2<<6, mpegTS
@@ -102,13 +96,20 @@ func (f *floor) stream(ctx context.Context, out *fanOut) error {
 			binary.BigEndian.PutUint32(packet[4:], uint32(sent*clockRate/PacketRate))
 			sent++
 		}
-		if len(burst) == 0 {
-			continue
-		}
-		if err := out.send(burst); err != nil {
-			return fmt.Errorf("sending: %w", err)
+		for slot := range slots {
+			sleep(time.Until(round.Add(time.Duration(slot) * slotLength)))
+			f.mu.Lock()
+			if f.changed[slot] {
+				out.aim(slot, f.viewers[slot])
+				f.changed[slot] = false
+			}
+			f.mu.Unlock()
+			if err := out.send(slot, burst); err != nil {
+				return fmt.Errorf("sending: %w", err)
+			}
 		}
 	}
+	return nil
 }
 
 // converse speaks just enough RTSP to learn a viewer's port.
@@ -116,7 +117,10 @@ func (f *floor) converse(ctx context.Context, c net.Conn) {
 	defer c.Close()
 	defer context.AfterFunc(ctx, func() { c.Close() })()
 	var port uint16
-	defer func() { f.set(port, false) }()
+	set := func(playing bool) {
+		f.set(netip.AddrPortFrom(c.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap(), port), playing)
+	}
+	defer set(false)
 	for rtsp := conn.NewConn(c); ; {
 		request, err := rtsp.ReadRequest()
 		if err != nil {
@@ -127,14 +131,14 @@ func (f *floor) converse(ctx context.Context, c net.Conn) {
 		case base.Describe:
 			reply.Header["Content-Type"], reply.Body = base.HeaderValue{"application/sdp"}, []byte(floorSDP)
 		case base.Setup:
-			f.set(port, false)
+			set(false)
 			_, ports, _ := strings.Cut(strings.Join(request.Header["Transport"], ""), "client_port=")
 			if _, err := fmt.Sscanf(ports, "%d", &port); err != nil {
 				reply.StatusCode = base.StatusUnsupportedTransport
 			}
 			reply.Header["Transport"] = request.Header["Transport"]
 		case base.Play, base.Pause, base.Teardown:
-			f.set(port, request.Method == base.Play)
+			set(request.Method == base.Play)
 		}
 		if rtsp.WriteResponse(reply) != nil {
 			return
@@ -142,11 +146,19 @@ func (f *floor) converse(ctx context.Context, c net.Conn) {
 	}
 }
 
-func (f *floor) set(port uint16, playing bool) {
+func (f *floor) set(viewer netip.AddrPort, playing bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.viewers, f.changed = slices.DeleteFunc(f.viewers, func(p uint16) bool { return p == port }), true
-	if playing && port != 0 {
-		f.viewers = append(f.viewers, port)
+	emptiest := 0
+	for slot, viewers := range f.viewers {
+		if i := slices.Index(viewers, viewer); i >= 0 {
+			f.viewers[slot], f.changed[slot] = slices.Delete(viewers, i, i+1), true
+		}
+		if len(f.viewers[slot]) < len(f.viewers[emptiest]) {
+			emptiest = slot
+		}
+	}
+	if playing && viewer.Port() != 0 {
+		f.viewers[emptiest], f.changed[emptiest] = append(f.viewers[emptiest], viewer), true
 	}
 }

@@ -11,7 +11,7 @@ import (
 func TestTheFloorSendsEachViewerAWholeChannel(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	address, ended := make(chan net.Addr, 1), make(chan error, 1)
-	go func() { ended <- Floor(ctx, func(a net.Addr) { address <- a }) }()
+	go func() { ended <- Floor(ctx, loopback, func(a net.Addr) { address <- a }) }()
 	url := "rtsp://" + rtsptest.Take(t, address).String() + "/one"
 	a, _ := rtsptest.Watch(t, url, "udp")
 	b, _ := rtsptest.Watch(t, url, "udp")
