@@ -225,6 +225,7 @@ func TestNetTwoLossyPathsMakeOneWhole(t *testing.T) {
 	here(t).onInput("ip daddr 233.252.0.1 udp dport 5000 @th,88,8 { 0-12, 100-112 } counter drop; ip daddr 233.252.0.2 udp dport 5000 @th,88,8 { 13-25, 200-212 } counter drop")
 	sender.startOrigin("")
 	run(t, sender.command(strings.Fields("gst-launch-1.0 -q rtspsrc location=rtsp://127.0.0.1:8555/one protocols=tcp latency=0 ! multiudpsink sync=false auto-multicast=false clients=233.252.0.1:5000,233.252.0.2:5000")...)...)
+	rtsptest.Eventually(t, "the channel has come", func() bool { return n.status(t).SourceBytes > 0 }) // GStreamer may first index its plugins
 	rtsptest.Follow(rtsptest.Watch(t, n.url, "tcp")).For(5 * time.Second)
 	wantMended(t, n, "backup")
 }
