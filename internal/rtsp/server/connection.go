@@ -27,6 +27,7 @@ const (
 type connection struct {
 	server        *Server
 	stream        *sock.Stream
+	input         net.Conn // what reader reads: the connection itself, or its tunnel
 	reader        *bufio.Reader
 	local, remote netip.AddrPort
 	sessions      []*session // that it has used
@@ -41,6 +42,7 @@ func newConnection(s *Server, conn net.Conn) *connection {
 	c := &connection{
 		server: s,
 		stream: sock.NewStream(conn, s.options.Timeout),
+		input:  conn,
 		reader: bufio.NewReaderSize(conn, 2048),
 		local:  sock.AddrPort(conn.LocalAddr()),
 		remote: sock.AddrPort(conn.RemoteAddr()),
@@ -74,6 +76,9 @@ func (c *connection) admit() error {
 		if refused, ok := errors.AsType[*wire.Error](gate.Connect(c.remote.Addr())); ok {
 			// A player takes a reply only with its CSeq, but the wait for that is short.
 			_ = c.stream.SetReadDeadline(time.Now().Add(100 * time.Millisecond))
+			if c.speaksHTTP() {
+				return c.refuseHTTP(refused)
+			}
 			m, _ := wire.ReadMessage(c.reader)
 			return c.reply(m, refuse(refused))
 		}
@@ -94,8 +99,8 @@ func (c *connection) linger() {
 
 // converse returns an *Error after a message that leaves the framing in doubt.
 func (c *connection) converse() error {
-	for {
-		_ = c.stream.SetReadDeadline(time.Now().Add(c.server.options.Timeout))
+	for mayBeHTTP := c.diversion == nil && c.input == c.stream.Conn; ; mayBeHTTP = false {
+		_ = c.input.SetReadDeadline(time.Now().Add(c.server.options.Timeout))
 		isFrame, err := wire.NextIsFrame(c.reader)
 		c.sessions = slices.DeleteFunc(c.sessions, func(s *session) bool { return s.closed.Load() })
 		if errors.Is(err, os.ErrDeadlineExceeded) && (len(c.sessions) > 0 || c.diversion != nil && c.diversion.origin.IsOpen()) {
@@ -104,8 +109,10 @@ func (c *connection) converse() error {
 		if err != nil {
 			return err
 		}
-		_ = c.stream.SetReadDeadline(time.Now().Add(requestTimeout))
+		_ = c.input.SetReadDeadline(time.Now().Add(requestTimeout))
 		switch {
+		case mayBeHTTP && !isFrame && c.speaksHTTP():
+			return c.serveHTTP()
 		case !isFrame:
 			err = c.answer()
 		case c.diversion != nil && len(c.sessions) == 0:

@@ -36,6 +36,9 @@ type Options struct {
 	Zone *time.Location
 	// Gate, if set, limits connections and requests.
 	Gate Gate
+	// HTTP, if set, serves a connection that speaks HTTP and is no tunnel, until that
+	// ends. It is given what has been read already.
+	HTTP func(conn net.Conn, read []byte)
 	// Logger gets each request at debug level. Nil means slog.Default.
 	Logger *slog.Logger
 }
@@ -46,6 +49,7 @@ type Server struct {
 	options  Options
 	listener net.Listener
 	relays   *relay.Dialer
+	tunnels  sync.Map // of a *tunnel by its tunnelName
 
 	ctx     context.Context
 	cancel  context.CancelFunc

@@ -106,7 +106,6 @@ func TestBadRequests(t *testing.T) {
 		"OPTIONS *" + end + "Require: magic\r\n":                      551,
 		"OPTIONS * RTSP/1.0\r\n":                                      400,
 		"OPTIONS * RTSP/2.0\r\nCSeq: 1\r\n":                           505,
-		"GET / HTTP/1.1\r\n":                                          400,
 		"hello\r\n":                                                   400,
 		"OPTIONS *" + end + "Content-Length: -1\r\n":                  400,
 		"OPTIONS *" + end + "Content-Length: 99999999\r\n":            413,
