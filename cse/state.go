@@ -22,6 +22,7 @@ type Segment struct {
 	Growing    bool
 	Limit      time.Duration // the length at which it slides; 0 for none
 	Part       int           // a verdict.Part
+	Standby    bool          // it has a live feed of its own, for when the holder fails
 }
 
 // A Node is a member of the cluster, with its state as of now.
@@ -46,7 +47,7 @@ func (s Segment) after(elapsed time.Duration) Segment {
 // resembles reports whether peers that believe s are right enough about truth.
 // A tail moves in steps of a key frame.
 func (s Segment) resembles(truth Segment) bool {
-	return s.Fed == truth.Fed && s.Growing == truth.Growing && s.Part == truth.Part &&
+	return s.Fed == truth.Fed && s.Growing == truth.Growing && s.Part == truth.Part && s.Standby == truth.Standby &&
 		s.Head.Sub(truth.Head).Abs() < 500*time.Millisecond && s.Tail.Sub(truth.Tail).Abs() < 3*time.Second
 }
 

@@ -31,6 +31,7 @@ const (
 const (
 	flagFed = 1 << iota
 	flagGrowing
+	flagStandby
 )
 
 // Limits on what is taken from a peer.
@@ -90,6 +91,9 @@ func (s Segment) append(b []byte) []byte {
 	}
 	if s.Growing {
 		flags |= flagGrowing
+	}
+	if s.Standby {
+		flags |= flagStandby
 	}
 	b = appendText(appendNumbers(b, s.ID), s.Channel)
 	return appendNumbers(b, uint64(max(s.Tail.UnixMilli(), 0)), milliseconds(s.Head.Sub(s.Tail)), milliseconds(s.Limit), flags, uint64(s.Part))
@@ -161,7 +165,8 @@ func (r *reader) segment() Segment {
 	s := Segment{ID: r.number(math.MaxUint64), Channel: r.text(), Tail: time.Unix(0, 0).Add(r.duration()).UTC()}
 	s.Head, s.Limit = s.Tail.Add(r.duration()), r.duration()
 	flags := r.number(math.MaxUint64)
-	s.Fed, s.Growing, s.Part = flags&flagFed != 0, flags&flagGrowing != 0, int(r.number(math.MaxUint8))
+	s.Fed, s.Growing, s.Standby = flags&flagFed != 0, flags&flagGrowing != 0, flags&flagStandby != 0
+	s.Part = int(r.number(math.MaxUint8))
 	return s
 }
 

@@ -16,7 +16,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/demo"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 )
 
@@ -126,7 +125,7 @@ func wantDemo(t *testing.T, binary string) {
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
-	var d demo.Demo
+	var d struct{ Nodes []struct{ RTSP, HTTP string } }
 	if err := json.NewDecoder(out).Decode(&d); err != nil {
 		t.Fatalf("reading the demo's URLs: %v", err)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/tsproxy/tsproxy/internal/catchup"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
+	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
 
@@ -66,6 +67,8 @@ func (ch *channel) configure(config Channel, guide epg.Guide) core.Settings {
 	s := core.Settings{
 		Keep: ch.config.Keep, MaxWindow: ch.config.MaxWindow, Patience: ch.config.SourceTimeout, Linger: core.Linger,
 		Archive: core.ArchiveWorks, Depth: ch.config.ArchiveDepth, Programme: ch.programme, Backup: ch.config.Backup != "",
+		// One more member costs a group's sender nothing.
+		Standby: ch.config.Standby, OwnFeed: ch.config.Standby || multicast.IsURL(ch.config.Source),
 	}
 	switch text := ch.config.Archive; {
 	case text == "auto":

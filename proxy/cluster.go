@@ -131,7 +131,7 @@ func (m *membership) peers(channel string) (peers []verdict.Peer) {
 func peerSegment(s cse.Segment) verdict.Segment {
 	segment := verdict.Segment{
 		ID: s.ID, Channel: s.Channel, Span: verdict.Span{From: s.Tail, To: s.Head},
-		Rate: core.UsualRate, Fed: s.Fed, Window: s.Limit, Part: verdict.Part(s.Part),
+		Rate: core.UsualRate, Fed: s.Fed, Window: s.Limit, Part: verdict.Part(s.Part), Standby: s.Standby,
 	}
 	if s.Growing {
 		segment.Fate = verdict.Grow
@@ -163,7 +163,8 @@ func (n *Node) publish(advert core.Advert) {
 	state := cse.State{Load: m.load, Room: advert.Room}
 	for _, s := range advert.Segments {
 		state.Segments = append(state.Segments, cse.Segment{
-			ID: s.ID, Channel: s.Channel, Tail: s.From, Head: s.To, Fed: s.Fed, Growing: s.Fate == verdict.Grow, Limit: s.Window, Part: int(s.Part),
+			ID: s.ID, Channel: s.Channel, Tail: s.From, Head: s.To, Fed: s.Fed, Growing: s.Fate == verdict.Grow, Limit: s.Window,
+			Part: int(s.Part), Standby: s.Standby,
 		})
 	}
 	m.Publish(state)

@@ -24,6 +24,8 @@ const (
 	leastMemory      = 1 << 20
 	defaultMaxWindow = 2 * time.Hour
 
+	standbyKeep = 10 * time.Second
+
 	leastSourceTimeout = 100 * time.Millisecond
 )
 
@@ -38,6 +40,11 @@ type Config struct {
 	// default is twice the channel's rate, but from 6 to 16 Mbit/s. Either way a channel
 	// gets at least 1.2 times its own rate.
 	PeakRate int64
+	// LiveSpeed is how many times faster than normal a live viewer, who starts on the last
+	// key frame, is sent the channel until it has caught up. The default is 1.25; 1 is never.
+	LiveSpeed float64
+	// LiveLead is the most that a viewer over UDP is run ahead by that. The default is a second.
+	LiveLead time.Duration
 	// DSCP, from 0 to 63, marks all that is sent to viewers.
 	DSCP int
 	// Repair is how viewers over UDP are offered lost packets again: by default "auto",
@@ -93,6 +100,9 @@ type Channel struct {
 	// Keep is how much to hold behind live at all times. With none, the channel
 	// is fetched only while someone watches it.
 	Keep time.Duration
+	// Standby makes a node of a cluster take a live stream of its own from the source, for
+	// its peers to turn to when the holder fails. It keeps 10 s at least.
+	Standby bool
 	// MaxWindow is the longest that a segment may grow; the default is two
 	// hours, or Keep if that is longer.
 	MaxWindow time.Duration
@@ -205,6 +215,9 @@ func (c *Channel) templated() bool {
 
 func (c Channel) withDefaults() Channel {
 	c.MaxWindow = cmp.Or(c.MaxWindow, max(defaultMaxWindow, c.Keep))
+	if c.Standby {
+		c.Keep = max(c.Keep, min(standbyKeep, c.MaxWindow))
+	}
 	c.SourceTimeout = cmp.Or(c.SourceTimeout, core.Patience)
 	c.Archive, c.GuideID = cmp.Or(c.Archive, "auto"), cmp.Or(c.GuideID, c.Name)
 	if c.Archive == "auto" && rtsp.IsMulticast(c.Source) {

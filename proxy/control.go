@@ -3,6 +3,7 @@ package proxy
 import (
 	"context"
 	"encoding/json"
+	"math"
 	"net/http"
 	"net/netip"
 	"time"
@@ -30,6 +31,10 @@ type take struct {
 	From    netip.AddrPort    `json:"from"` // where the viewer expects RTP from
 	Outputs []output          `json:"outputs"`
 	Handles []streamer.Handle `json:"handles"`
+	// Primed says that its decoder has had media.
+	Primed bool `json:"primed,omitempty"`
+	// Trace asks for a mark after each burst, interleaved.
+	Trace bool `json:"trace,omitempty"`
 }
 
 // An output is where one track goes, if anywhere.
@@ -57,16 +62,42 @@ type playCall struct {
 	Until time.Time `json:"until"`
 }
 
-// An answer is the viewer's state at the peer after a call.
-type answer struct {
+// A mark is a streamer.Mark between nodes.
+type mark struct {
 	At      time.Time         `json:"at"`
 	Handles []streamer.Handle `json:"handles"`
+	Within  int               `json:"within,omitempty"`
+}
+
+func markOf(m streamer.Mark) mark {
+	if m.At == 0 {
+		return mark{Handles: m.Handles}
+	}
+	return mark{m.At.Time(), m.Handles, m.Within}
+}
+
+// follows reports whether more had been sent at m than at an earlier mark.
+func (m mark) follows(earlier mark) bool {
+	for i, h := range earlier.Handles {
+		if len(m.Handles) == len(earlier.Handles) && int16(m.Handles[i].Sequence-h.Sequence) > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// An answer is the viewer's state at the peer after a call.
+type answer struct {
+	mark
 	Firsts  []streamer.Handle `json:"firsts,omitempty"` // after a seek
 	Scale   float64           `json:"scale,omitempty"`
 	Oldest  time.Time         `json:"oldest"`
 	Ended   bool              `json:"ended"`
 	Rewound bool              `json:"rewound"`
 	Lost    bool              `json:"lost"`
+	Unwound bool              `json:"unwound,omitempty"`
+	Winding bool              `json:"winding,omitempty"`
+	Live    bool              `json:"live,omitempty"`
 }
 
 var errCannotTake = &wire.Error{Status: http.StatusConflict, Reason: "this node cannot send from that address and port"}
@@ -79,7 +110,7 @@ func (v *viewer) Control(ctx context.Context, text []byte) ([]byte, error) {
 	}
 	var c call
 	if json.Unmarshal(text, &c) != nil || c.Seek != nil && c.Seek.Scale == 0 ||
-		v.cursor == nil && (c.Seek == nil && c.Play != nil || c.Seek != nil && c.Seek.Resume) {
+		!v.isPlaced() && (c.Seek == nil && c.Play != nil || c.Seek != nil && c.Seek.Resume) {
 		return nil, &wire.Error{Status: http.StatusBadRequest, Reason: "the call is not understood"}
 	}
 	if c.Pause {
@@ -106,14 +137,18 @@ func (v *viewer) Control(ctx context.Context, text []byte) ([]byte, error) {
 	}
 	status := v.Status()
 	a.Oldest, a.Ended, a.Rewound, a.Lost = v.Progress().Oldest, status.Ended, status.Rewound, status.Lost
-	var at cache.Instant
-	if a.Handles, at = v.out.Handles(); at != 0 {
-		a.At = at.Time()
-	}
+	a.mark, a.Unwound, a.Winding, a.Live = markOf(v.out.Mark()), status.Unwound, v.winding.Load(), v.live.Load()
 	if c.Play != nil {
 		v.Play(c.Play.Until)
 	}
 	return json.Marshal(a)
+}
+
+func (v *viewer) isPlaced() bool {
+	v.channel.lock()
+	defer v.channel.unlock()
+	_, placed := v.core.Position()
+	return placed
 }
 
 func (s *seekCall) position() server.Position {
@@ -128,6 +163,9 @@ func (s *seekCall) position() server.Position {
 
 func (v *viewer) take(t *take) error {
 	out := v.channel.node.streamer
+	if v.isPlaced() {
+		v.Pause()
+	}
 	if len(t.Outputs) != len(v.tracks) || len(t.Handles) != len(v.tracks) || int(t.From.Port()) != out.Port() || out.Impersonate() != nil {
 		return errCannotTake
 	}
@@ -136,26 +174,42 @@ func (v *viewer) take(t *take) error {
 			v.out.SetOutput(i, streamer.Output{RTP: o.RTP, RTCP: o.RTCP, From: t.From.Addr(), Bare: o.Bare, RepairType: o.RepairType, RepairedType: o.RepairedType})
 		}
 	}
-	v.out.Continue(t.Handles)
+	if v.out.Continue(t.Handles); t.Primed {
+		v.player.Prime()
+	}
+	if stream := v.stream; t.Trace && stream != nil {
+		v.out.Trace(func(m streamer.Mark) {
+			if text, err := json.Marshal(markOf(m)); err == nil && stream.Reserve() { // or the next will do
+				stream.Send([][]byte{{'$', 1, byte(len(text) >> 8), byte(len(text))}, text})
+			}
+		})
+	}
 	v.channel.lock()
 	defer v.channel.unlock()
 	v.core.Via = nil // from here on it is a viewer, who may be moved on
 	return nil
 }
 
-// advance returns a cursor on the very packet of a time, once a feed that began
+// advance returns a cursor on the very packet of a mark, once a feed that began
 // before it has got there.
-func (v *viewer) advance(ctx context.Context, cursor *cache.Cursor, to cache.Instant) *cache.Cursor {
-	v.continues = false
-	ch := v.channel
-	await(ctx, core.Linger*5/6, func() bool {
-		next := ch.store.SeekPacket(cursor.Position().Segment, to.Add(core.Agreement))
+func (v *viewer) advance(ctx context.Context, cursor *cache.Cursor, to *streamer.Mark) *cache.Cursor {
+	const patience = core.Linger * 5 / 6
+	await(ctx, patience, func() bool {
+		next := v.channel.store.SeekPacket(cursor.Position().Segment, to.At.Add(core.Agreement))
 		if next == nil {
 			return true
 		}
 		cursor.Close()
 		cursor = next
-		return cursor.Position().At >= to.Add(-core.Agreement)
+		return cursor.Position().At >= to.At.Add(-core.Agreement)
+	})
+	left := min(max(to.Within, 0), math.MaxUint16)
+	await(ctx, patience, func() bool {
+		var hold cache.Hold
+		defer hold.Release()
+		sent, status := cursor.Read(make([]cache.Packet, 0, left), &hold, to.At.Add(core.Agreement), time.Second)
+		left -= len(sent)
+		return left == 0 || status != cache.Starved
 	})
 	return cursor
 }

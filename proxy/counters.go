@@ -32,3 +32,11 @@ func (c *counters) countFirstPacket(wait time.Duration) {
 	c.firstPacket[bucket].Add(1)
 	c.firstPacketSum.Add(int64(wait))
 }
+
+// from returns the count of bytes received from a peer or, given none, from sources.
+func (c *counters) from(peer string) *atomic.Int64 {
+	if peer != "" {
+		return &c.fromPeers
+	}
+	return &c.fromSources
+}

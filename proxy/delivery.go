@@ -1,11 +1,13 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/tsproxy/tsproxy/internal/rtsp/server"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
@@ -14,7 +16,7 @@ import (
 )
 
 func (c *Config) validateDelivery() *ConfigError {
-	const leastPeakRate, largestDSCP = 100_000, 63
+	const leastPeakRate, largestDSCP, mostLiveSpeed = 100_000, 63, 2
 	switch c.Repair {
 	case "", "auto", "plain", "rtx", "off":
 	default:
@@ -23,6 +25,10 @@ func (c *Config) validateDelivery() *ConfigError {
 	switch {
 	case c.DSCP < 0 || c.DSCP > largestDSCP:
 		return invalid("dscp", "%d is out of range; give a number from 0 to 63, or a name such as CS3 or AF41", c.DSCP)
+	case c.LiveSpeed != 0 && !(c.LiveSpeed >= 1 && c.LiveSpeed <= mostLiveSpeed):
+		return invalid("live_speed", "%v is out of range; give a number from 1 to 2, such as 1.25", c.LiveSpeed)
+	case c.LiveLead < 0:
+		return invalid("live_lead", "it is negative; give as much as viewers' boxes can buffer, such as 1s")
 	case c.PeakRate != 0 && c.PeakRate < leastPeakRate:
 		return invalid("peak_rate", "%d bit/s is too little; give a rate that viewers' lines can take, with its unit, such as 10M", c.PeakRate)
 	}
@@ -80,4 +86,17 @@ func (n *Node) repairFor(r *server.Request) wire.Repair {
 		return wire.Resends
 	}
 	return wire.Mentioned
+}
+
+// pacing returns how a viewer is sent its channel.
+func (n *Node) pacing(live, proxy bool) streamer.Pacing {
+	const usualSpeed, usualLead = 1.25, time.Second
+	p := streamer.Pacing{Proxy: proxy}
+	if live {
+		p.Speed, p.Lead = cmp.Or(n.config.LiveSpeed, usualSpeed), cmp.Or(n.config.LiveLead, usualLead)
+	}
+	if live && proxy {
+		p.Speed = usualSpeed // any will do
+	}
+	return p
 }

@@ -14,10 +14,12 @@ import (
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
 	"github.com/tsproxy/tsproxy/internal/rtsp/server"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
+	"github.com/tsproxy/tsproxy/proxy/internal/trick"
+	"github.com/tsproxy/tsproxy/streamer"
 )
 
-// pollPeerEvery is how often a peer is asked where its viewer is. If it dies,
-// what it has sent since is sent again, under the same sequence numbers.
+// pollPeerEvery is how often a peer is asked how its viewer is. It says by itself, after
+// each burst, how far it has got.
 const pollPeerEvery = 200 * time.Millisecond
 
 // A directed viewer gets what a peer holds straight from that peer, under this
@@ -103,7 +105,7 @@ func (d *directed) delegate(ctx context.Context, r *server.Request) (server.Cue,
 	d.last.Handles = handles
 	orphan := d.orphan
 	if d.call(call{
-		Take: &take{From: netip.AddrPortFrom(d.from, uint16(n.streamer.Port())), Outputs: d.outputs, Handles: handles},
+		Take: &take{From: netip.AddrPortFrom(d.from, uint16(n.streamer.Port())), Outputs: d.outputs, Handles: handles, Primed: d.player.Primed(), Trace: true},
 		Seek: &seekCall{Live: to.Live, At: to.At.Time(), Scale: r.Scale},
 	}, patience) != nil {
 		d.orphan = orphan
@@ -114,7 +116,8 @@ func (d *directed) delegate(ctx context.Context, r *server.Request) (server.Cue,
 	d.core.Unplace()
 	ch.unlock()
 	d.orphan, d.cursor = false, nil
-	d.trick.Store(nil)
+	d.player.Eject()
+	d.winding.Store(false)
 	watching, stop := context.WithCancel(n.ctx)
 	d.stop = stop
 	repairs := make(chan *repairCall, 8)
@@ -124,7 +127,7 @@ func (d *directed) delegate(ctx context.Context, r *server.Request) (server.Cue,
 		default: // the viewer asks again
 		}
 	})
-	n.running.Go(func() { d.watch(watching, repairs) })
+	n.running.Go(func() { d.watch(watching, remote.Ended(), repairs) })
 	return d.cue(to.At.Time()), true
 }
 
@@ -156,7 +159,9 @@ func (d *directed) call(c call, timeout time.Duration) error {
 		}
 		return err
 	}
-	d.last = a
+	if d.last = a; a.Rewound || a.Unwound {
+		d.scale = 1
+	}
 	d.shown.Store(&a)
 	return nil
 }
@@ -167,6 +172,9 @@ func (d *directed) release() {
 		d.stop()
 	}
 	d.remote.Close()
+	if traced := (mark{}); json.Unmarshal(d.remote.LastFrame(), &traced) == nil && traced.follows(d.last.mark) {
+		d.last.mark = traced
+	}
 	d.out.ForwardRepairs(nil)
 	d.out.Continue(d.last.Handles)
 	d.remote, d.orphan = nil, true
@@ -181,11 +189,12 @@ func (d *directed) recall() {
 }
 
 // watch follows the peer, and relays in its place when it fails.
-func (d *directed) watch(ctx context.Context, repairs <-chan *repairCall) {
+func (d *directed) watch(ctx context.Context, ended <-chan struct{}, repairs <-chan *repairCall) {
 	for ctx.Err() == nil {
 		var c call
 		select {
 		case <-time.After(pollPeerEvery):
+		case <-ended:
 		case c.Repair = <-repairs:
 		case <-ctx.Done():
 		}
@@ -208,9 +217,13 @@ func (d *directed) relay() {
 
 // takeOver cues the viewer here, on the packet at which the peer was last seen.
 func (d *directed) takeOver(ctx context.Context) (server.Cue, error) {
-	d.continues = true
-	cue, err := d.viewer.Seek(ctx, &server.Request{From: server.Position{Anchor: server.Clock, Time: d.last.At}, Exact: true, Scale: d.scale})
-	d.orphan, d.continues = err != nil, false
+	exact := !d.last.Winding && !trick.Winds(d.scale)
+	if exact {
+		d.continues = &streamer.Mark{At: instantOf(d.last.At), Within: d.last.Within}
+	}
+	cue, err := d.viewer.Seek(ctx, &server.Request{From: server.Position{Anchor: server.Clock, Time: d.last.At}, Exact: exact, Scale: d.scale})
+	d.orphan, d.continues = err != nil, nil
+	d.live.Store(d.last.Live && d.scale == 1)
 	return cue, err
 }
 
@@ -251,7 +264,7 @@ func (d *directed) Progress() server.Progress {
 func (d *directed) Status() server.Status {
 	s := d.viewer.Status()
 	if a := d.shown.Load(); a != nil {
-		s.Ended, s.Rewound = a.Ended, a.Rewound
+		s.Ended, s.Rewound, s.Unwound = a.Ended, a.Rewound, a.Unwound
 	}
 	return s
 }

@@ -36,7 +36,7 @@ func (ch *channel) open(order *core.Feed) *feed {
 		if ctx.Err() == nil {
 			now := ch.lock()
 			defer ch.unlock()
-			f.Ended(now, f.causeOf(err), err)
+			f.Ended(now, causeOf(&f.Ask, err), err)
 		}
 	})
 	return f
@@ -45,38 +45,45 @@ func (ch *channel) open(order *core.Feed) *feed {
 // plan says whom to ask, while the channel is locked.
 func (f *feed) plan() func(context.Context) error {
 	ch := f.channel
-	source := ch.source(f.Via)
-	if f.Peer != "" {
-		source = ch.peerSource(f.Request)
-	}
-	plays := []play{f.playFrom(source)}
-	switch backup := ch.config.Backup; {
-	case backup == "" || f.Peer != "":
-	case f.From == 0:
-		f.paired = true
+	if f.paired = ch.config.Backup != "" && f.Peer == "" && f.From == 0; f.paired {
+		source := ch.source(f.Via)
 		sources := [2]client.Source{source, ch.backup(source)}
 		return func(ctx context.Context) error { return f.runPair(ctx, sources) }
-	case !multicast.IsURL(backup) && (f.Template == nil || catchup.IsQuery(f.Template.Text)):
-		plays = append(plays, f.playFrom(ch.backup(source)))
 	}
+	plays := ch.plays(&f.Ask, 0)
 	return func(ctx context.Context) error { return f.run(ctx, plays) }
 }
 
 type play = func(context.Context) (*client.Feed, error)
 
-// playFrom returns the way to ask a source for the feed's position.
-func (f *feed) playFrom(source client.Source) play {
-	var from time.Time
-	switch t := f.Template; {
-	case f.From == 0:
-	case t != nil && catchup.HasTime(t.Text):
-		source.URL = catchup.URL(t.Text, source.URL, f.From.Time(), f.Asked.Time(), f.channel.node.config.TimeZone)
-	case t != nil:
-		source.URL, from = t.Text, f.From.Time()
-	default:
-		from = f.From.Time()
+// plays returns the ways to make a request, the best first, at some Scale or with none.
+// It needs the channel's lock.
+func (ch *channel) plays(a *core.Ask, scale float64) []play {
+	source := ch.source(a.Via)
+	if a.Peer != "" {
+		source = ch.peerSource(a.Request)
 	}
-	return func(ctx context.Context) (*client.Feed, error) { return source.Play(ctx, from, f.Exact) }
+	source.Scale = scale
+	plays := []play{ch.playFrom(a, source)}
+	if backup := ch.config.Backup; backup != "" && a.Peer == "" && !multicast.IsURL(backup) && (a.Template == nil || catchup.IsQuery(a.Template.Text)) {
+		plays = append(plays, ch.playFrom(a, ch.backup(source)))
+	}
+	return plays
+}
+
+// playFrom returns the way to ask a source for a position.
+func (ch *channel) playFrom(a *core.Ask, source client.Source) play {
+	var from time.Time
+	switch t := a.Template; {
+	case a.From == 0:
+	case t != nil && catchup.HasTime(t.Text):
+		source.URL = catchup.URL(t.Text, source.URL, a.From.Time(), a.Asked.Time(), ch.node.config.TimeZone)
+	case t != nil:
+		source.URL, from = t.Text, a.From.Time()
+	default:
+		from = a.From.Time()
+	}
+	return func(ctx context.Context) (*client.Feed, error) { return source.Play(ctx, from, a.Exact) }
 }
 
 // gather has the feed read as seldom as the core says, unless lost packets are to be had in time.
@@ -112,9 +119,7 @@ func (f *feed) begin(upstream *client.Feed) (*ingest, error) {
 		return nil, err
 	}
 	in := &ingest{channel: ch, feed: f}
-	timing, wanted := f.Began(now, core.Beginning{
-		Start: instantOf(upstream.Start), End: instantOf(upstream.End), Length: upstream.Length, Recording: d.Length > 0 || d.Archive,
-	}, in)
+	timing, wanted := f.Began(now, beginningOf(upstream), in)
 	if !wanted {
 		return nil, nil
 	}
@@ -123,8 +128,13 @@ func (f *feed) begin(upstream *client.Feed) (*ingest, error) {
 	return in, nil
 }
 
+func beginningOf(upstream *client.Feed) core.Beginning {
+	d := upstream.Description
+	return core.Beginning{Start: instantOf(upstream.Start), End: instantOf(upstream.End), Length: upstream.Length, Recording: d.Length > 0 || d.Archive}
+}
+
 // causeOf says in the core's terms why a feed has ended.
-func (f *feed) causeOf(err error) core.Cause {
+func causeOf(f *core.Ask, err error) core.Cause {
 	// These say that the source is in trouble, not what it can do.
 	trouble := []int{
 		wire.StatusNoBandwidth, http.StatusInternalServerError, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout,

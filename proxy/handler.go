@@ -9,6 +9,7 @@ import (
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/server"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
+	"github.com/tsproxy/tsproxy/proxy/internal/trick"
 )
 
 // maxHops bounds a hierarchy of proxies.
@@ -57,6 +58,7 @@ func (h handler) Open(ctx context.Context, r *server.Request) (server.Session, w
 	if v.core = ch.core.NewViewer(ch.lock(), caller, v); ch.core.Measured() {
 		v.out.Expect(ch.core.Rate())
 	}
+	v.player = trick.New(v.format())
 	ch.unlock()
 	if h.cluster != nil && h.cluster.settings.Forward == "direct" && !caller.Forwarded() {
 		return &directed{viewer: v}, description, nil

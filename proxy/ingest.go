@@ -51,29 +51,21 @@ type ingest struct {
 	since          time.Duration // when the first packet was
 	stored         int64         // in bytes of memory
 
-	pulse struct{ heard, habit, rate, gop atomic.Int64 }
+	pulse struct{ heard, alive, habit, rate, gop atomic.Int64 }
 }
 
 func (in *ingest) begin(f *feed, timing core.Timing, now core.Now) {
-	counts := &in.channel.node.counts
-	in.writer, in.received, in.timing, in.began = f.Writer.(*cache.Writer), &counts.fromSources, timing, now.Up
-	if f.Peer != "" {
-		in.received = &counts.fromPeers
-	}
-	described := normalise.Feed{
-		Tracks: normalTracks(f.upstream.Description.Tracks), Timestamps: f.upstream.Timestamps,
-		Began: started.Add(now.Up), Behind: now.Wall.Sub(timing.Start), Parity: f.upstream.MayHaveParity(), Paired: f.paired,
-	}
+	in.writer, in.received, in.timing, in.began = f.Writer.(*cache.Writer), in.channel.node.counts.from(f.Peer), timing, now.Up
+	described := normalFeed(f.upstream)
+	described.Began, described.Behind = started.Add(now.Up), now.Wall.Sub(timing.Start)
+	described.Parity, described.Paired = f.upstream.MayHaveParity(), f.paired
 	for i := range described.Tracks {
 		if f.upstream.TakesNacks(i) {
 			described.Tracks[i].Nack, described.Tracks[i].Repaired = true, f.upstream.Description.Tracks[i].Feedback().Repaired
 			f.mends.Store(true)
 		}
 	}
-	for _, track := range f.upstream.Missing {
-		described.Tracks[track].Missing = true
-	}
-	if described.Primary = normalise.Primary(described.Tracks); f.From != 0 {
+	if f.From != 0 {
 		described.Start = normalise.Past
 	} else if timing.Told {
 		described.Start = normalise.Told
@@ -82,6 +74,15 @@ func (in *ingest) begin(f *feed, timing core.Timing, now core.Now) {
 		in.zero[i] = timing.Start.Ticks(t.ClockRate)
 	}
 	in.Normaliser, in.primary = normalise.New(described, in), uint8(described.Primary)
+}
+
+func normalFeed(upstream *client.Feed) normalise.Feed {
+	f := normalise.Feed{Tracks: normalTracks(upstream.Description.Tracks), Timestamps: upstream.Timestamps}
+	for _, track := range upstream.Missing {
+		f.Tracks[track].Missing = true
+	}
+	f.Primary = normalise.Primary(f.Tracks)
+	return f
 }
 
 func normalTracks(tracks []wire.Track) []normalise.Track {
@@ -110,6 +111,12 @@ func (in *ingest) Media(track int, data []byte, arrival time.Time) error {
 		return in.failure
 	}
 	return in.Normaliser.Media(track, data, arrival)
+}
+
+// Report implements client.Sink.
+func (in *ingest) Report(track int, wall time.Time, timestamp uint32) {
+	in.pulse.alive.Store(int64(time.Since(started)))
+	in.Normaliser.Report(track, wall, timestamp)
 }
 
 // Packet implements normalise.Sink.
@@ -210,5 +217,8 @@ func (in *ingest) Notice(text string) { in.channel.notice(text) }
 // Pulse implements core.Link.
 func (in *ingest) Pulse() core.Pulse {
 	p := &in.pulse
-	return core.Pulse{Heard: time.Duration(p.heard.Load()), Habit: time.Duration(p.habit.Load()), Rate: p.rate.Load(), GOP: time.Duration(p.gop.Load())}
+	return core.Pulse{
+		Heard: time.Duration(p.heard.Load()), Alive: time.Duration(p.alive.Load()), Habit: time.Duration(p.habit.Load()),
+		Rate: p.rate.Load(), GOP: time.Duration(p.gop.Load()),
+	}
 }

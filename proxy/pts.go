@@ -2,7 +2,6 @@ package proxy
 
 import (
 	"math"
-	"strings"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
@@ -15,8 +14,7 @@ import (
 // seeksByPTS reports whether a viewer is a player built on FFmpeg that gets
 // MPEG-TS. It keeps time by the stream's own PTS, and seeks with that as npt.
 func seeksByPTS(r *server.Request, d wire.Description) bool {
-	agent := r.Header.Get("User-Agent")
-	return d.Tracks[0].Encoding == "MP2T" && (strings.HasPrefix(agent, "Lavf") || strings.Contains(agent, "mpv"))
+	return d.Tracks[0].Encoding == "MP2T" && server.IsFFmpeg(r.Header.Get("User-Agent"))
 }
 
 // A ptsOrigin ties a stream's PTS to broadcast time, where a session began.
@@ -44,14 +42,15 @@ func readPTS(store *cache.Channel, from cache.Position) ptsOrigin {
 }
 
 // reinterpret reads an npt as a PTS if that is the likelier meaning: it is
-// nearer to the first PTS than to zero, or would otherwise lie in the future.
+// nearer to the first PTS than to zero, or would otherwise lie in the future. FFmpeg takes
+// a first PTS in the last minute before the wrap for a negative one, and counts on from there.
 func (o ptsOrigin) reinterpret(p server.Position, stepped time.Duration, now core.Now) server.Position {
 	if o.at.IsZero() || p.NPT == 0 {
 		return p
 	}
 	const wrap = media.PTSWrap
-	offset := (p.NPT%wrap-o.pts+wrap*3/2)%wrap - wrap/2
-	if offset.Abs() < p.NPT || p.Time.After(now.Wall.Time()) {
+	offset := (p.NPT%wrap-o.pts+wrap*5/2)%wrap - wrap/2
+	if offset.Abs() < p.NPT || o.pts > wrap-time.Minute || p.Time.After(now.Wall.Time()) {
 		// Players round to the millisecond, and a frame is sent a little before it is shown.
 		p.Time = o.at.Add(stepped - o.stepped + offset + 100*time.Millisecond)
 	}

@@ -1,7 +1,6 @@
 package proxy
 
 import (
-	"context"
 	"net/netip"
 	"sync/atomic"
 	"time"
@@ -12,14 +11,6 @@ import (
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 	"github.com/tsproxy/tsproxy/proxy/internal/trick"
 	"github.com/tsproxy/tsproxy/streamer"
-)
-
-const (
-	// resumeWait is how long a PLAY reply waits for a handover, so that it can
-	// name the first packet. After that the viewer waits while playing.
-	resumeWait = 5 * time.Second
-	// trackWait is how long it waits for the first packets of other tracks.
-	trackWait = 300 * time.Millisecond
 )
 
 // A viewer is one RTSP session: a viewer of the core, and the streamer's output for
@@ -33,26 +24,37 @@ type viewer struct {
 	tracks  []wire.Track
 	out     *streamer.Viewer
 
+	stream server.Stream // its connection, if it has set a track up there
+
 	asked    time.Time     // when its last PLAY came
 	answered chan struct{} // has a value when the core has ended a seek
 	cursor   *cache.Cursor // nil until the first PLAY
-	tricked  *cache.Cursor // the one that trick reads
+	player   *trick.Player // which reads that
+	scale    float64
+	winder   *winder
 
 	aim         aim
-	continues   bool // its next seek is to the very packet at which another node stopped
-	retransmits bool // it has been offered RFC 4588
+	continues   *streamer.Mark // its next seek is to the very packet at which another node stopped
+	retransmits bool           // it has been offered RFC 4588
 	seeksByPTS  bool
 	pts         ptsOrigin
 
 	// The core and the server may ask at any time.
-	trick        atomic.Pointer[trick.Player] // what reads the cursor at another speed, if anything
-	cueing, lost atomic.Bool
+	cueing, winding, live, rewound, unwound, lost atomic.Bool
 }
 
 // State implements core.Sink.
 func (v *viewer) State() core.SinkState {
-	t := v.trick.Load()
-	return core.SinkState{Ended: v.out.Ended() && !v.cueing.Load(), Winding: t != nil && !t.Normal()}
+	return core.SinkState{Ended: v.winding.Load() || v.out.Ended() && !v.cueing.Load(), Live: v.live.Load()}
+}
+
+// isProxy reports whether the viewer stores what it gets, and so gets it untouched.
+func (v *viewer) isProxy() bool { return len(v.core.Via) > 0 }
+
+// format needs the channel's lock.
+func (v *viewer) format() trick.Format {
+	primary := primaryTrack(v.tracks)
+	return trick.Format{ClockRates: clockRates(v.tracks), Primary: primary, Encoding: v.tracks[primary].Encoding, Rate: v.channel.core.Rate()}
 }
 
 func (v *viewer) answer() { v.answered <- struct{}{} }
@@ -64,6 +66,7 @@ func (v *viewer) disconnect() {
 }
 
 func (v *viewer) Setup(track int, t server.Transport) (ssrc uint32, port int) {
+	v.stream = t.Stream
 	return v.out.SetOutput(track, v.outputOf(track, t)), v.channel.node.streamer.Port()
 }
 
@@ -75,128 +78,30 @@ func (v *viewer) outputOf(track int, t server.Transport) streamer.Output {
 	return out
 }
 
-func (v *viewer) Seek(ctx context.Context, r *server.Request) (cue server.Cue, err error) {
-	v.asked = time.Now()
-	cursor, asked, err := v.find(ctx, r)
-	if err != nil {
-		return cue, v.channel.node.refusal(err)
-	}
-	if asked != 0 {
-		cue.Asked = asked.Time()
-	}
-	v.out.Pause()
-	v.cueing.Store(true)
-	defer v.cueing.Store(false)
-	v.place(cursor)
-	v.aim = aimOf(r.From, asked)
-
-	await(ctx, resumeWait, func() bool { return !cursor.Position().Starved })
-	if tracks := len(v.tracks); tracks > 1 {
-		await(ctx, trackWait, func() bool { return len(cursor.Peek(tracks)) == tracks })
-	}
-	cue.Scale = trick.Clamp(r.Scale)
-	for _, first := range v.out.Cue(v.atSpeed(cue.Scale)) {
-		cue.Firsts = append(cue.Firsts, server.First(first))
-	}
-	at := cursor.Position()
-	if cue.At = at.At.Time(); v.seeksByPTS && v.pts.at.IsZero() {
-		v.pts = readPTS(v.channel.store, at)
-		v.pts.stepped = v.Progress().Stepped
-	}
-	return cue, nil
-}
-
-// find admits the viewer, and returns the cursor that a request is to play from.
-func (v *viewer) find(ctx context.Context, r *server.Request) (cursor *cache.Cursor, asked cache.Instant, err error) {
-	ch := v.channel
-	now := ch.lock()
-	if err = v.core.Admit(now); err != nil || r.From.Anchor == server.Here {
-		ch.unlock()
-		return v.cursor, 0, err
-	}
-	goal := goalOf(v.pts.reinterpret(r.From, v.core.Stepped(), now))
-	goal.Exact = r.Exact
-	v.core.Seek(now, goal)
-	ch.unlock()
-
-	if !ch.awaitAnswer(ctx, v.answered) {
-		ch.lock()
-		v.core.Abandon()
-		ch.unlock()
-		if len(v.answered) == 0 {
-			return nil, 0, ctx.Err()
-		}
-		<-v.answered
-	}
-	result := v.core.Result()
-	if result.Err != nil {
-		return nil, 0, result.Err
-	}
-	if cursor = result.Cursor.(*cache.Cursor); v.continues {
-		cursor = v.advance(ctx, cursor, result.Asked)
-	}
-	return cursor, result.Asked, nil
-}
-
-func goalOf(p server.Position) core.Goal {
-	anchors := map[server.Anchor]core.Anchor{server.Clock: core.Clock, server.Oldest: core.Oldest, server.Programme: core.Programme}
-	return core.Goal{Anchor: anchors[p.Anchor], At: instantOf(p.Time), Offset: p.Offset} // the rest mean live
-}
-
-func (v *viewer) place(cursor *cache.Cursor) {
-	now := v.channel.lock()
-	defer v.channel.unlock()
-	if cursor == v.cursor {
-		v.core.Resume(now)
-	} else {
-		v.core.Place(now, cursor)
-	}
-	v.cursor = cursor
-}
-
-// atSpeed returns what the streamer is to read. Going back to normal speed takes
-// a trick player too, to tell the decoder.
-func (v *viewer) atSpeed(scale float64) streamer.Cursor {
-	player := v.trick.Load()
-	switch wasNormal := player == nil || player.Normal(); {
-	case scale == 1 && wasNormal && player != nil && v.tricked == v.cursor:
-		return player // it may have read ahead
-	case scale == 1 && wasNormal:
-		v.trick.Store(nil)
-		return v.cursor
-	}
-	v.channel.lock()
-	rate := v.channel.core.Rate()
-	v.channel.unlock()
-	primary := primaryTrack(v.tracks)
-	player = trick.New(v.cursor, scale, trick.Format{
-		ClockRates: clockRates(v.tracks), Primary: primary, TS: v.tracks[primary].Encoding == "MP2T", Rate: rate,
-	})
-	v.tricked = v.cursor
-	v.trick.Store(player)
-	return player
-}
-
 func (v *viewer) Play(until time.Time) {
-	from, end := v.cursor.Position().At, instantOf(until)
-	if player := v.trick.Load(); player != nil {
-		player.StopAt(end)
-		end = 0 // which may lie behind it
-	} else {
-		v.cursor.StopAt(end)
+	v.play(until)
+	if v.channel.node.counts.countFirstPacket(time.Since(v.asked)); v.winding.Load() {
+		v.startWinder(until)
 	}
+}
+
+func (v *viewer) play(until time.Time) {
+	from, end := v.player.Position().At, instantOf(until)
+	v.player.StopAt(end)
+	v.out.SetPacing(v.channel.node.pacing(v.live.Load(), v.isProxy()))
 	v.out.Play()
-	v.channel.node.counts.countFirstPacket(time.Since(v.asked))
 	now := v.channel.lock()
 	defer v.channel.unlock()
-	v.beginStretch(from, instantOf(until), !v.State().Winding)
+	v.beginStretch(from, end, v.scale == 1)
 	if !v.core.Play(now, end) {
 		v.out.Pause()
 	}
 }
 
 func (v *viewer) Pause() {
+	v.stopWinder()
 	v.out.Pause()
+	v.live.Store(false)
 	v.core.Pause(v.channel.lock())
 	v.endStretch()
 	v.channel.unlock()
@@ -206,18 +111,23 @@ func (v *viewer) Progress() server.Progress {
 	status := v.channel.core.Status(v.channel.lock())
 	defer v.channel.unlock()
 	progress := server.Progress{At: status.Live.Time(), Oldest: status.Oldest.Time(), Live: status.Live.Time(), Stepped: v.core.Stepped()}
-	if p, placed := v.core.Position(); placed {
+	if wind := v.player.Wind(); wind != nil {
+		at, _ := wind.Position()
+		progress.At = min(at, status.Live).Time()
+	} else if p, placed := v.core.Position(); placed {
 		progress.At = p.At.Time()
 	}
 	return progress
 }
 
 func (v *viewer) Status() server.Status {
-	player := v.trick.Load()
-	return server.Status{Heard: v.out.Heard(), Ended: v.out.Ended(), Rewound: player != nil && player.Rewound(), Lost: v.lost.Load() || v.out.Gone()}
+	return server.Status{
+		Heard: v.out.Heard(), Ended: v.out.Ended(), Rewound: v.rewound.Load(), Unwound: v.unwound.Load(), Lost: v.lost.Load() || v.out.Gone(),
+	}
 }
 
 func (v *viewer) Close() {
+	v.stopWinder()
 	v.out.Close()
 	v.channel.node.gate.closeSession(v.address.Addr())
 	v.core.Close(v.channel.lock())

@@ -19,15 +19,14 @@ type entry struct {
 
 	// By its next visit a viewer has left the processor's cache. These say what
 	// to load for it while others are served, without its lock.
-	cursor *cache.Cursor // nil during trick play
+	cursor *cache.Cursor // nil while its packets are edited
 	state  [6]prefetch.Range
 }
 
 // entry is called with the viewer locked.
 func (v *Viewer) entry() entry {
 	e := entry{viewer: v, run: v.run}
-	e.cursor, _ = v.cursor.(*cache.Cursor)
-	e.state[0], e.state[1], e.state[2] = prefetch.Of(v), prefetch.Of(e.cursor), prefetch.Elements(v.tracks)
+	e.state[0], e.state[2] = prefetch.Of(v), prefetch.Elements(v.tracks)
 	if to := v.tracks[0].rtp; to != nil {
 		e.state[3], e.state[4] = prefetch.Of(to), prefetch.Of(to.destination.Load())
 	}
@@ -38,6 +37,9 @@ func (v *Viewer) entry() entry {
 // refresh is called with the viewer locked.
 func (e *entry) refresh() {
 	v := e.viewer
+	if e.cursor != v.direct {
+		e.cursor, e.state[1] = v.direct, prefetch.Of(v.direct)
+	}
 	e.burst, e.cost = v.shaper.usualBurst(), max(v.shaper.rate, leastCost)
 	if t := &v.tracks[0]; t.history.sent != nil {
 		next := t.history.sent[t.history.index(t.sequence):]

@@ -140,6 +140,10 @@ func (o *outbox) send() {
 	s.bytes.Add(o.bytes)
 	o.hold.Release()
 	for _, v := range o.locked {
+		if v.untraced {
+			v.untraced = false
+			v.trace(v.mark())
+		}
 		v.mu.Unlock()
 	}
 	clear(o.locked)

@@ -21,6 +21,11 @@ type pace struct {
 	wall      time.Time     // at this moment,
 	at        cache.Instant // the packet with this time is due,
 	presented cache.Instant // and this instant is on screen
+	gain      gain          // by which packets leave sooner
+
+	sent   cache.Instant // the time of the last packet that has left
+	within int           // how many have had that time
+	busy   time.Time     // when a packet or a beacon last left
 
 	anchored   bool // false while there is no next packet to tie them by
 	moved      bool // whether the cursor has moved since they were last tied
@@ -32,7 +37,7 @@ type pace struct {
 // track. Timestamps follow the media across a pause, and the wall clock across
 // a move, so they never run backwards.
 func (v *Viewer) anchor(now time.Time) []cache.Packet {
-	v.pace.moved = v.cursor.Jumped() || v.pace.moved
+	v.pace.moved, v.direct = v.cursor.Jumped() || v.pace.moved, nil
 	next := v.cursor.Peek(len(v.tracks))
 	if v.pace.anchored = len(next) > 0; !v.pace.anchored {
 		return nil
@@ -42,15 +47,20 @@ func (v *Viewer) anchor(now time.Time) []cache.Packet {
 	if v.pace.moved && v.pace.presented != 0 || v.pace.continued {
 		var was cache.Instant
 		if !v.pace.continued {
-			was = v.pace.presented.Add(now.Sub(v.pace.wall) + reordering)
+			was = v.pace.presented.Add(now.Sub(v.pace.wall) + v.pace.gain.ahead + reordering)
 		}
 		for i := range v.tracks {
 			t := &v.tracks[i]
 			t.offset += was.Ticks(t.clockRate) - presented.Ticks(t.clockRate)
 		}
 	}
-	v.shaper.from = 0
-	v.pace = pace{wall: now, at: p.At, presented: presented, anchored: true, nextReport: now}
+	last := v.pace
+	v.shaper.from, v.pace = 0, pace{wall: now, at: p.At, presented: presented, sent: p.At, busy: now, anchored: true, nextReport: now}
+	if !last.moved {
+		if v.pace.gain.banked = last.gain.banked + last.gain.ahead; last.sent == p.At {
+			v.pace.within = last.within
+		}
+	}
 	return next
 }
 
@@ -73,16 +83,20 @@ func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 		v.repair(o)
 	}
 	room := min(v.shaper.fitting(min(v.shaper.allowance(o.now), o.granted-o.sent)), mostPackets)
-	playhead := v.pace.at.Add(max(now.Sub(v.pace.wall), 0)) // a tick may be older than the viewer
-	packets, status := v.cursor.Read(o.packets[:0:room], &o.hold, playhead.Add(burst), v.shaper.span())
+	v.pace.gain.grow(&v.pacing, due)
+	playhead := v.pace.at.Add(max(now.Sub(v.pace.wall), 0) + v.pace.gain.ahead) // a tick may be older than the viewer
+	packets, status := v.read(o.packets[:0:room], &o.hold, playhead.Add(burst))
 	if len(packets) > 0 {
 		v.send(o, packets)
+		v.pace.sent, v.pace.busy = packets[len(packets)-1].At, now
 		if excess := playhead.Sub(packets[0].At) - maxLate; excess > 0 {
-			v.pace.wall = v.pace.wall.Add(excess)
+			v.pace.wall, playhead = v.pace.wall.Add(v.pace.gain.yield(excess)), playhead.Add(-excess)
 		}
 	}
 
-	switch {
+	switch v.pace.gain.lags = status == cache.Behind; {
+	case status == cache.Starved:
+		v.starve(now, playhead.Add(burst))
 	case status == cache.Jumped:
 		v.pace.anchored, v.pace.moved = false, true
 		return 1
@@ -100,6 +114,9 @@ func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 }
 
 func (v *Viewer) send(o *outbox, packets []cache.Packet) {
+	if v.trace != nil {
+		v.count(packets)
+	}
 	bytes := 0
 	for i := range packets {
 		if t := &v.tracks[packets[i].Track]; t.ssrc != 0 {

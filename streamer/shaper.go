@@ -38,7 +38,8 @@ type shaper struct {
 	bytes int
 	from  cache.Instant
 
-	setPeak int // by the operator, or zero
+	setPeak int  // by the operator, or zero
+	unbound bool // it is another proxy that closes on live
 }
 
 // expect starts from the channel's rate, or from a guess if that is zero.
@@ -52,6 +53,8 @@ func (s *shaper) expect(rate int) {
 
 func (s *shaper) choosePeak() {
 	switch s.peak = s.setPeak; {
+	case s.unbound:
+		s.peak = proxyPeak
 	case s.peak > 0:
 	case s.weight < time.Second: // the rate may be far more than has been seen
 		s.peak = mostPeak
@@ -88,7 +91,7 @@ func (s *shaper) refill() time.Duration {
 // span returns the most media for one visit. It keeps catching up to twice the speed,
 // where the peak rate does not.
 func (s *shaper) span() time.Duration {
-	if s.peak < 2*s.rate {
+	if s.peak < 2*s.rate || s.unbound {
 		return maxLate
 	}
 	return burst

@@ -23,19 +23,54 @@ type Viewer struct {
 	tracks  []track // one for each of the channel's, with no SSRC unless it is sent
 	stream  Stream
 	cursor  Cursor
+	direct  *cache.Cursor // what is read in its place, if anything
+	pacing  Pacing
 	run     uint64 // changes whenever playing stops
 	pace    pace
 	shaper  shaper
 	repairs repairs
+
+	trace    func(Mark)
+	untraced bool // it has sent since that was called
 }
 
 // A Cursor is what a viewer reads from: a *cache.Cursor, or something that makes
 // another stream of one. Payloads must last until the next Read.
+//
+// One that mostly changes nothing may also have the methods Bypass() *cache.Cursor and
+// Rejoin(). When the first returns a cursor, that is read instead, until it has jumped.
+// Then the second is called.
 type Cursor interface {
 	Read(dst []cache.Packet, hold *cache.Hold, until cache.Instant, span time.Duration) ([]cache.Packet, cache.Status)
 	Peek(tracks int) []cache.Packet
 	Jumped() bool
 	Position() cache.Position
+}
+
+type editor interface {
+	Bypass() *cache.Cursor
+	Rejoin()
+}
+
+// read is Cursor.Read, by the shortest way.
+func (v *Viewer) read(dst []cache.Packet, hold *cache.Hold, until cache.Instant) ([]cache.Packet, cache.Status) {
+	if v.direct == nil {
+		if e, edits := v.cursor.(editor); edits {
+			v.direct = e.Bypass()
+		} else {
+			v.direct, _ = v.cursor.(*cache.Cursor)
+		}
+	}
+	if v.direct == nil {
+		return v.cursor.Read(dst, hold, until, v.shaper.span())
+	}
+	packets, status := v.direct.Read(dst, hold, until, v.shaper.span())
+	if status == cache.Jumped {
+		if e, edits := v.cursor.(editor); edits {
+			e.Rejoin()
+		}
+	}
+	return packets, status
 }
 
 // A First is the first packet that a track will get after Cue.
@@ -136,45 +171,6 @@ func (v *Viewer) Pause() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.run++
-}
-
-// A Handle is where a track's RTP stream stands, for another node to go on from.
-type Handle struct {
-	SSRC      uint32 `json:"ssrc"`
-	Sequence  uint16 `json:"sequence"`
-	Timestamp uint32 `json:"timestamp"`
-}
-
-// Handles returns where each track stands before the cursor's next packet, and
-// the cursor's position at that same moment, which is zero before the first Cue.
-func (v *Viewer) Handles() (handles []Handle, at cache.Instant) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	presented := v.pace.presented
-	if v.cursor != nil {
-		at = v.cursor.Position().At
-		if next := v.cursor.Peek(1); len(next) > 0 {
-			presented = v.presentation(next[0])
-		} else {
-			presented = presented.Add(time.Since(v.pace.wall) + burst) // packets leave that much early
-		}
-	}
-	handles = make([]Handle, len(v.tracks))
-	for i, t := range v.tracks {
-		handles[i] = Handle{t.ssrc, t.sequence, presented.Ticks(t.clockRate) + t.offset}
-	}
-	return handles, at
-}
-
-// Continue makes the next Cue go on from handles, one for each track.
-func (v *Viewer) Continue(handles []Handle) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.pace = pace{moved: true, continued: true}
-	for i, h := range handles {
-		t := &v.tracks[i]
-		t.ssrc, t.sequence, t.offset, t.history.known = h.SSRC, h.Sequence, h.Timestamp, 0
-	}
 }
 
 // Ended reports whether the viewer has stopped at its cursor's end.

@@ -144,6 +144,8 @@ type Segment struct {
 	Fate   Fate
 	Window time.Duration
 	Part   Part
+	// Standby says, of a peer's, that it has a live feed of its own for when the holder fails.
+	Standby bool
 
 	// The rest is known of this node's own segments only.
 

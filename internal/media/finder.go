@@ -65,6 +65,8 @@ func NewFinder(encoding, parameters string, notice func(string)) *Finder {
 	switch strings.ToUpper(encoding) {
 	case "MP2T":
 		f.format = newTransportStream(notice)
+	case "MPV":
+		f.format = &mpv{}
 	case "H264":
 		f.format = newElementary(h264{}, parameters)
 	case "H265":

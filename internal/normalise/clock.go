@@ -72,7 +72,9 @@ func newClock(f Feed, notice func(string)) clock {
 	c := clock{primary: f.Primary, told: f.Start != Untold, notice: notice}
 	for i, described := range f.Tracks {
 		t := trackClock{rate: described.ClockRate, framed: described.Video && !described.isTS(), judge: judge{paced: f.Start != Past}}
-		t.timestamp, t.anchored = f.Timestamps[i]
+		if t.timestamp, t.anchored = f.Timestamps[i]; f.Start == Told {
+			t.judge.credit = min(max(f.Behind, 0), maxLead)
+		}
 		c.tracks = append(c.tracks, t)
 	}
 	return c

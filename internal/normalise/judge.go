@@ -14,6 +14,8 @@ const (
 // or a burst upsets one or two stretches; a wrong clock upsets them all.
 type judge struct {
 	paced bool // the source sends at normal speed, as an archive need not
+	// credit is how far its opening may yet run ahead, as the source said that it starts behind live.
+	credit time.Duration
 
 	media, elapsed time.Duration // of this stretch
 	frames         int
@@ -28,6 +30,8 @@ func (j *judge) observe(media, elapsed time.Duration) bool {
 	if media.Abs() > elapsed+maxStep { // a restart, unless they all are
 		media = elapsed + maxStep
 	}
+	forgiven := min(max(media-elapsed, 0), j.credit)
+	j.credit, media = j.credit-forgiven, media-forgiven
 	j.media, j.elapsed, j.frames, j.lead = j.media+media, j.elapsed+elapsed, j.frames+1, j.lead+media-elapsed
 	if j.elapsed >= hearing && j.frames >= hearingFrames {
 		j.weigh(float64(j.media) / float64(j.elapsed))

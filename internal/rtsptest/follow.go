@@ -2,9 +2,11 @@ package rtsptest
 
 import (
 	"regexp"
+	"slices"
 	"strconv"
 	"time"
 
+	"github.com/tsproxy/tsproxy/internal/media/ts"
 	"github.com/tsproxy/tsproxy/internal/origin"
 	"github.com/tsproxy/tsproxy/internal/player"
 )
@@ -28,12 +30,15 @@ func Follow(v *Viewer, _ Message) *Follower {
 	return f
 }
 
-// Step reads one packet, and returns by how much its number has moved on.
+// Step reads one of the origin's packets, and returns by how much its number has moved on.
 func (f *Follower) Step() int64 {
 	f.t.Helper()
-	p := f.Next()
-	for f.DropDuplicates && int16(p.SequenceNumber-f.Last.SequenceNumber) <= 0 {
-		p = f.Next()
+	p := f.next()
+	for onlyFlags(p.Payload) {
+		if step := p.SequenceNumber - f.Last.SequenceNumber; f.Last.Payload != nil && step != 1 && step != 2 {
+			f.t.Fatalf("sequence %d follows %d", p.SequenceNumber, f.Last.SequenceNumber)
+		}
+		f.Last.Header, p = p.Header, f.next()
 	}
 	stamp, ok := origin.ReadStamp(p.Payload)
 	if !ok {
@@ -51,6 +56,25 @@ func (f *Follower) Step() int64 {
 	moved := stamp.Number - f.Stamp.Number
 	f.Stamp, f.Last = stamp, p
 	return moved
+}
+
+func (f *Follower) next() Packet {
+	f.t.Helper()
+	p := f.Next()
+	for f.DropDuplicates && int16(p.SequenceNumber-f.Last.SequenceNumber) <= 0 {
+		p = f.Next()
+	}
+	return p
+}
+
+// onlyFlags reports whether a payload is one that a node has put in to flag a seek.
+func onlyFlags(payload []byte) bool {
+	for p := range slices.Chunk(payload, ts.PacketSize) {
+		if len(p) != ts.PacketSize || (*ts.Packet)(p).HasPayload() || !(*ts.Packet)(p).Break() {
+			return false
+		}
+	}
+	return len(payload) > 0
 }
 
 // For reads so much unbroken media.
@@ -82,6 +106,7 @@ func (f *Follower) Play(headers ...string) (moved int64, reply Message) {
 	for strconv.Itoa(int(f.Last.SequenceNumber+1)) != info[1] {
 		f.stepExactly()
 	}
+	// Flags have the timestamp of the packet that they are for.
 	if moved = f.Step(); strconv.FormatUint(uint64(f.Last.Timestamp), 10) != info[2] {
 		f.t.Errorf("the first timestamp is %d, and RTP-Info said %s", f.Last.Timestamp, info[2])
 	}

@@ -22,6 +22,39 @@ func VideoPES(pts int64, unit []byte) []byte {
 	return pes
 }
 
+// PESPackets returns a picture of any size as one PES packet, with counters of zero.
+func PESPackets(pid uint16, pts int64, picture []byte) (packets []Packet) {
+	pes := append(VideoPES(pts, nil), picture...)
+	for pes[4], pes[5] = 0, 0; len(pes) > 0; {
+		p := New(pid, packets == nil)
+		if room := min(len(pes), PacketSize-6); packets == nil || len(pes) < PacketSize-4 {
+			if packets != nil {
+				room = len(pes)
+			}
+			p[3], p[4], p[5] = p[3]|flagAdaptation, byte(PacketSize-5-room), 0
+			if packets == nil {
+				p[5] = flagRandomAccess
+			}
+		}
+		pes = pes[copy(p.Payload(), pes):]
+		packets = append(packets, p)
+	}
+	return packets
+}
+
+// Blank makes the packet's part of a PES packet of video say nothing, and keeps its size,
+// its counter and its PCR. Zeros may follow any unit.
+func (p *Packet) Blank() {
+	data := p.Payload()
+	if rest, _ := SplitPES(data); p.Start() && rest != nil {
+		const aligned = 0x04
+		data[6], data[7] = data[6]&^aligned, 0
+		copy(data[pesFixedSize:len(data)-len(rest)], stuffing[:])
+		data = rest
+	}
+	clear(data)
+}
+
 // SplitPES returns the data of a PES packet or of its beginning, and the size
 // that it declares for the whole packet, which is 0 when it declares none.
 func SplitPES(pes []byte) (data []byte, size int) {

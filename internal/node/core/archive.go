@@ -57,6 +57,10 @@ type archive struct {
 	quietUntil time.Duration
 }
 
+// start returns a time that it is sure to have. That of a sliding archive has moved on
+// since it was described.
+func (a *archive) start(now Now) cache.Instant { return a.since.Add(now.Up - a.described + nearLive) }
+
 // resetArchive forgets all but what the settings say.
 func (c *Channel) resetArchive() {
 	c.archive.template = c.settings.Template
@@ -105,7 +109,7 @@ func (c *Channel) oldest() cache.Instant {
 }
 
 // refusedPast learns from a failure to play from the past, and returns what it means.
-func (c *Channel) refusedPast(f *Feed, cause Cause, err error) Cause {
+func (c *Channel) refusedPast(f *Ask, cause Cause, err error) Cause {
 	switch {
 	case cause != Refused && cause != OutOfRange && cause != WantsURL:
 		return cause
@@ -138,7 +142,7 @@ var (
 
 // startOfPast returns the broadcast time at which a feed that was asked for the
 // past began. A source that does not know how plays live instead.
-func (c *Channel) startOfPast(f *Feed, b Beginning) (cache.Instant, error) {
+func (c *Channel) startOfPast(f *Ask, b Beginning) (cache.Instant, error) {
 	if f.Template == playseek && b.Recording {
 		c.setArchive(ArchiveWorks)
 	}

@@ -98,9 +98,7 @@ func (v *Viewer) note() {
 		}
 		if moving {
 			s.rearmostPlaying, s.lead = min(s.rearmostPlaying, at), min(s.lead, s.Head.Sub(at))
-		}
-		if moving && v.state.Winding {
-			s.lead = 0
+			s.liveViewers = s.liveViewers || v.state.Live
 		}
 	}
 	if !v.needy && v.isNeedy() {
@@ -111,7 +109,7 @@ func (v *Viewer) note() {
 
 func (v *Viewer) isNeedy() bool {
 	return v.cursor != nil && v.playing && !v.state.Ended &&
-		(v.in == nil || v.in.feed == nil || v.state.Winding || v.handover.stage != supplied)
+		(v.in == nil || v.in.feed == nil || v.handover.stage != supplied)
 }
 
 // supplyAll makes sure that every playing viewer has packets coming.

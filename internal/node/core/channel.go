@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
-	"github.com/tsproxy/tsproxy/verdict"
 )
 
 const (
@@ -39,6 +38,9 @@ type Settings struct {
 	Template *Template
 	// Backup says that the driver has a second source to turn to.
 	Backup bool
+	// OwnFeed has what is kept come from the source, though a peer has it. Standby also
+	// tells the peers so, for them to turn to when the holder fails.
+	OwnFeed, Standby bool
 	// Programme returns the one that was on air at some time.
 	Programme func(at cache.Instant) (start, stop cache.Instant)
 }
@@ -62,12 +64,14 @@ type Channel struct {
 	source     source
 	archive    archive
 
-	records  map[cache.SegmentID]*segment
-	segments []*segment      // those that have a packet, oldest first
-	views    []cache.Segment // scratch
-	feeds    []*Feed
-	live     *Feed // the one at the live edge, if any
-	wasLive  bool  // there has been one since it last had no viewer
+	records       map[cache.SegmentID]*segment
+	segments      []*segment      // those that have a packet, oldest first
+	views         []cache.Segment // scratch
+	feeds         []*Feed
+	live          *Feed // the one at the live edge, if any
+	wasLive       bool  // there has been one since it last had no viewer
+	refusals      []refusal
+	bereavedUntil time.Duration // a peer that gave it has just failed
 
 	audience audience
 	searches []*search
@@ -166,28 +170,12 @@ func (c *Channel) act() {
 	}
 	for i := 0; i < len(c.feeds); i++ { //nolint:intrange // it may grow
 		c.feeds[i].renew()
+		c.feeds[i].getAhead()
 	}
 	for i := len(c.feeds) - 1; i >= 0; i-- { // which may remove one
 		c.feeds[i].watch()
 	}
 	c.expectMerges()
-}
-
-// holdLive keeps the live feed open, or opens it again when the back-off allows.
-func (c *Channel) holdLive() {
-	if c.live == nil && c.now.Up >= c.source.retryAt {
-		decision := verdict.Verdict{Action: verdict.Store, Part: verdict.L2, Reason: "kept"}
-		if c.settings.Keep == 0 {
-			decision = c.decide(verdict.Request{At: c.edge().Time(), Live: true, Handover: true})
-			c.source.retryAt = c.now.Up + firstBackoff // a peer may refuse at once
-		}
-		c.open(Request{Verdict: decision})
-	}
-	if c.live != nil {
-		c.live.wanted = c.now.Up
-	} else {
-		c.wakeAt(c.source.retryAt)
-	}
 }
 
 // edge returns the broadcast time that is live.

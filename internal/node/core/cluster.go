@@ -19,9 +19,13 @@ func (c *Channel) advertise(segments []verdict.Segment) []verdict.Segment {
 		if s.order.Fate == verdict.Slide {
 			limit = max(s.order.Window, s.length(), leastWindow)
 		}
+		part, standby := s.order.Part, c.settings.Standby && s.feed != nil && s.feed == c.live && s.feed.Peer == ""
+		if standby { // so that another node is the holder
+			part = verdict.L2
+		}
 		segments = append(segments, verdict.Segment{
 			ID: uint64(s.ID), Channel: c.key, Span: verdict.Span{From: s.Tail.Time(), To: s.Head.Time()}, Rate: UsualRate, Fed: s.Fed,
-			Fate: s.order.Fate, Window: min(max(limit, c.settings.Keep), c.settings.MaxWindow), Part: s.order.Part,
+			Fate: s.order.Fate, Window: min(max(limit, c.settings.Keep), c.settings.MaxWindow), Part: part, Standby: standby,
 		})
 	}
 	return segments
@@ -35,7 +39,9 @@ func doubtCopies(peers []verdict.Peer, channel string) []verdict.Peer {
 	for i, peer := range peers {
 		doubted[i].Segments = nil
 		for _, s := range peer.Segments {
-			if s.Fed && s.Part != verdict.L1 {
+			if s.Standby {
+				s.Part = verdict.L1
+			} else if s.Fed && s.Part != verdict.L1 {
 				s.To, s.Fed = s.To.Add(-doubt), false
 			}
 			if s.Channel == channel {
@@ -48,21 +54,26 @@ func doubtCopies(peers []verdict.Peer, channel string) []verdict.Peer {
 
 // yieldDuplicates closes a feed from the source whose segment the policy has
 // made a mere copy of a peer's, as after a partition. Its viewers are handed
-// over to that peer. A channel with a keep stays with its source.
+// over to that peer. What is kept must have no hole, so there the peer's feed comes first.
 func (c *Channel) yieldDuplicates(peers []verdict.Peer) {
-	const probation = 5 * time.Second // bounds the flapping if the policy disagrees
+	c.leaveStandby()
 	for i := len(c.feeds) - 1; i >= 0; i-- {
 		f := c.feeds[i]
 		if part := f.segment.order.Part; !f.segment.present || f.Peer != "" || part == verdict.L1 || part == verdict.S ||
-			c.now.Up-f.opened < probation || f == c.live && c.settings.Keep > 0 {
+			c.now.Up-f.opened < probation || f == c.live && c.settings.Keep > 0 && c.settings.OwnFeed || f.beingReplaced() {
 			continue
 		}
 		head := f.segment.Head.Time()
 		holds := func(s verdict.Segment) bool {
 			return s.Part == verdict.L1 && s.Fed && s.Channel == c.key && head.Sub(s.From) > guessedOverlap && head.Sub(s.To) < toldOverlap
 		}
-		if slices.ContainsFunc(peers, func(p verdict.Peer) bool { return slices.ContainsFunc(p.Segments, holds) }) {
+		holder := slices.IndexFunc(peers, func(p verdict.Peer) bool { return slices.ContainsFunc(p.Segments, holds) })
+		switch {
+		case holder < 0:
+		case f != c.live || c.settings.Keep == 0:
 			f.stop(duplicate, nil)
+		case !slices.Contains(c.unfitForLive(), peers[holder].Name):
+			f.yieldTo(verdict.Verdict{Action: verdict.Store, Part: verdict.L2, Peer: peers[holder].Name, Reason: "a peer keeps it too"})
 		}
 	}
 }

@@ -125,8 +125,12 @@ func (c *Channel) noteFlow(f *Feed, p Pulse) {
 // failed notes that a feed has failed, and when to try its source again.
 func (c *Channel) failed(f *Feed) {
 	if c.ranDry(f); f.Peer != "" {
-		if f.cause < Finished { // one that has answered, if only with a refusal, is well
+		// One that has answered, if only with a refusal, is well. So is one whose source has stalled.
+		if f.cause < Finished && !f.peerIsWaiting() {
 			c.steward.Shun(c.now, f.Peer, f.err)
+			c.bereavedUntil = c.now.Up + time.Second
+		} else if f.From == 0 {
+			c.refusals = append(c.refusals, refusal{f.Peer, c.now.Up})
 		}
 		return
 	}

@@ -86,6 +86,7 @@ func (w *world) populate() {
 	nodes := pick(w, 1, 2, 3, 3, 4)
 	config.clustered = nodes > 1
 	for range nodes {
+		config.standby = config.keep > 0 && w.random.IntN(4) == 0
 		n := w.addNode(config)
 		n.offset = pick(w, 0, 0, w.between(-300*time.Millisecond, 300*time.Millisecond))
 	}

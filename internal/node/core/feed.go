@@ -20,6 +20,8 @@ const (
 	PeerPatience = 350 * time.Millisecond
 	// startUp is how long a feed runs before it is measured, or read on a beat.
 	startUp = time.Second
+	// claimFor is how long a feed is kept open and whole for a viewer who is on the way.
+	claimFor = 500 * time.Millisecond
 )
 
 // A Request is what a feed is opened for.
@@ -29,17 +31,26 @@ type Request struct {
 	From  cache.Instant // zero for live
 	Exact bool          // start at that very packet, if the source can
 	Via   []string      // the nodes that the viewer's request has come through
+
+	spare bool // no viewer waits for it
+}
+
+// An Ask is a request, and how to make it.
+type Ask struct {
+	Request
+	// Template, if set, makes the URL that asks for From.
+	Template *Template
+	// Asked is the system clock when it was made.
+	Asked cache.Instant
+	// Patience is how long the other side has to answer.
+	Patience time.Duration
+
+	lag time.Duration
 }
 
 // A Feed is one upstream session, filling one segment. The driver only reads its fields.
 type Feed struct {
-	Request
-	// Template, if set, makes the URL that asks for From.
-	Template *Template
-	// Asked is the system clock when it was opened.
-	Asked cache.Instant
-	// Patience is how long the other side has to answer.
-	Patience time.Duration
+	Ask
 	// Writer takes its packets.
 	Writer Writer
 	// ReadEvery is how long its packets may wait to be read; zero for not at all.
@@ -47,12 +58,12 @@ type Feed struct {
 
 	channel   *Channel
 	segment   *segment
-	link      Link // nil until the other side has agreed
-	lag       time.Duration
+	link      Link          // nil until the other side has agreed
 	start     cache.Instant // as the other side gave it
 	end       cache.Instant // where it will stop, if that is known
 	firstKey  cache.Instant // its first random-access point, once it has had one
 	successor *Feed
+	lead      lead
 
 	opened, began time.Duration
 	wanted        time.Duration // when someone last needed it
@@ -61,6 +72,7 @@ type Feed struct {
 
 	flowed   bool // it has had a packet
 	measured bool
+	yields   bool  // to its successor, which comes from a peer
 	merged   bool  // its segment has more than it has fetched
 	cause    Cause // why it has stopped, if it has
 	err      error
@@ -72,31 +84,38 @@ type Link interface{ Pulse() Pulse }
 // A Pulse is how a feed has been doing.
 type Pulse struct {
 	Heard time.Duration // when its last packet came, by Now.Up; zero before the first
+	Alive time.Duration // likewise for anything else, such as a peer's word that it waits too
 	Habit time.Duration // its longest recent silence
 	Rate  int64         // in bytes of memory a second; zero until known
 	GOP   time.Duration // its longest recent time between key frames; zero until known
 }
 
-// open orders a feed.
-func (c *Channel) open(r Request) *Feed {
-	f := &Feed{Request: r, Asked: c.now.Wall, Writer: c.store.NewWriter(), channel: c, opened: c.now.Up, wanted: c.now.Up}
-	switch f.Patience = c.source.patience(c.settings.Patience); {
-	case r.Peer != "" && r.Elected && !r.Exact:
+func (c *Channel) ask(r Request) Ask {
+	a := Ask{Request: r, Asked: c.now.Wall}
+	switch a.Patience = c.source.patience(c.settings.Patience); {
+	case r.Peer != "" && (r.Elected && !r.Exact || r.spare):
 		// An elected peer has to ask the source first. A viewer who is playing
 		// cannot wait for that as long as one who is tuning in.
-		f.Patience = c.settings.Patience
+		a.Patience = c.settings.Patience
 	case r.Peer != "":
-		f.Patience = PeerPatience
+		a.Patience = PeerPatience
 	case r.From != 0 && c.archive.template != nil:
-		f.Template = c.archive.template
-		if f.From = f.Template.Floor(r.From, f.Asked); f.Template.Ends {
-			f.end = cache.InstantOf(f.Asked.Time().Truncate(time.Second))
-		}
+		a.Template = c.archive.template
+		a.From = a.Template.Floor(r.From, a.Asked)
 	}
+	if a.From != 0 {
+		a.lag = c.present().Sub(a.From)
+	}
+	return a
+}
+
+// open orders a feed.
+func (c *Channel) open(r Request) *Feed {
+	f := &Feed{Ask: c.ask(r), Writer: c.store.NewWriter(), channel: c, opened: c.now.Up, wanted: c.now.Up}
 	if f.From == 0 {
 		c.live = f
-	} else {
-		f.lag = c.present().Sub(f.From)
+	} else if f.Template != nil && f.Template.Ends {
+		f.end = cache.InstantOf(f.Asked.Time().Truncate(time.Second))
 	}
 
 	id, _ := f.Writer.Segment()
@@ -147,7 +166,7 @@ func (f *Feed) Began(now Now, b Beginning, link Link) (Timing, bool) {
 	switch {
 	case f.From != 0 && f.Peer == "":
 		var err error
-		if f.start, err = c.startOfPast(f, b); err != nil {
+		if f.start, err = c.startOfPast(&f.Ask, b); err != nil {
 			f.stop(noPast, err)
 			return Timing{}, false
 		}
@@ -226,7 +245,20 @@ func (f *Feed) silentAt(p Pulse) time.Duration {
 	if p.Heard == 0 {
 		return f.began + max(limit, f.channel.settings.Patience)
 	}
-	return p.Heard + max(limit, min(3*p.Habit, longestGOP))
+	silent := p.Heard + max(limit, min(3*p.Habit, longestGOP))
+	if f.Peer != "" { // which gets the time to find another source for itself
+		silent = max(silent, min(p.Alive+PeerPatience, p.Heard+sourceSilence+f.channel.safeLead()))
+	}
+	return silent
+}
+
+// peerIsWaiting reports whether the feed's peer was there lately, with nothing to send.
+func (f *Feed) peerIsWaiting() bool {
+	if f.link == nil {
+		return false
+	}
+	p := f.link.Pulse()
+	return p.Alive-p.Heard > PeerPatience/2 && f.channel.now.Up-p.Alive < PeerPatience
 }
 
 // awaited reports whether a viewer is about to be placed in the feed's segment.
@@ -236,8 +268,7 @@ func (f *Feed) awaited() bool {
 
 // claim keeps the feed open, and its segment whole, for a viewer who is on the way.
 func (f *Feed) claim() {
-	const hold = 500 * time.Millisecond
-	f.wanted, f.awaitedUntil = f.channel.now.Up, f.channel.now.Up+hold
+	f.wanted, f.awaitedUntil = f.channel.now.Up, f.channel.now.Up+claimFor
 }
 
 // Ended says that the feed could not be had, or has ended.
@@ -250,7 +281,7 @@ func (f *Feed) Ended(now Now, cause Cause, err error) {
 	if _, open := f.Writer.Segment(); !open {
 		cause = absorbed
 	} else if f.link == nil && f.From != 0 && f.Peer == "" {
-		cause = c.refusedPast(f, cause, err)
+		cause = c.refusedPast(&f.Ask, cause, err)
 	}
 	f.stop(cause, err)
 }
@@ -269,7 +300,7 @@ func (f *Feed) stop(cause Cause, err error) {
 	}
 	c.feeds = slices.DeleteFunc(c.feeds, func(other *Feed) bool { return other == f })
 	if c.live == f {
-		c.live = nil
+		c.live = c.forerunnerOf(f)
 	}
 	c.orders = append(c.orders, Order{Kind: Close, Feed: f})
 	c.steward.feeds.Add(-1)

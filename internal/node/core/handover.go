@@ -13,6 +13,8 @@ const (
 	// from the source, when they are our own, and after a first try has missed.
 	// The overlap arrives at normal speed, so a starved viewer waits that long.
 	toldOverlap, guessedOverlap, wideOverlap = 200 * time.Millisecond, time.Second, 5 * time.Second
+	// tightOverlap is tried first for a viewer who would otherwise wait.
+	tightOverlap = 60 * time.Millisecond
 	// leastMargin is the least that a new feed is meant to run ahead of its viewer.
 	// That much of it stays in memory for as long as it runs.
 	leastMargin = 300 * time.Millisecond
@@ -43,7 +45,9 @@ type handover struct {
 	need     cache.Instant // what that was chosen for
 	opened   time.Duration // when it last opened one
 	avoid    []string
-	wide     bool // a feed has missed the splice
+	tight    bool // it has asked for the least overlap
+	missed   bool // that was too little
+	wide     bool // so was the usual one
 	failures int  // of feeds from the source
 }
 
@@ -85,9 +89,6 @@ func (c *Channel) runway(s *segment) time.Duration {
 // supply makes sure that a playing viewer has packets coming.
 func (v *Viewer) supply() {
 	c, h, s := v.channel, &v.handover, v.in
-	if v.state.Winding {
-		c.wake(pollEvery)
-	}
 	if v.state.Ended || s != nil && (s.feed != nil || v.until != 0 && s.Head >= v.until) {
 		*h = handover{}
 		return
@@ -163,6 +164,8 @@ func (v *Viewer) judgeFeed() {
 	case f.From == 0:
 	case f.cause == noPast, missed && h.wide, f.start.Sub(h.need) > longestGOP:
 		h.stage = hopeless
+	case missed && h.tight:
+		h.missed = true
 	case missed:
 		h.wide = true
 	default:
@@ -190,8 +193,8 @@ func (v *Viewer) seekSource() {
 		if f.segment.present {
 			from, head = f.segment.Tail, f.segment.Head
 		}
-		if from != 0 && from <= need.Add(-overlap/2) && need.Sub(head) < reach && !f.hasMissed(need, overlap) && v.mayUse(f) {
-			h.stage, h.feed = awaiting, f
+		if from != 0 && from <= need.Add(-v.leastOverlap(f)) && need.Sub(head) < reach && !f.hasMissed(need, overlap) && v.mayUse(f) {
+			h.stage, h.feed, h.tight = awaiting, f, from > need.Add(-overlap/2)
 			return
 		}
 	}
@@ -206,9 +209,21 @@ func (v *Viewer) seekSource() {
 	case decision.Peer == "" && c.archive.state == ArchiveNone:
 		h.stage = hopeless
 	case decision.Peer != "" || !backingOff:
-		h.opened = c.now.Up
+		// The source is asked for a time that it gave itself, so little can go wrong.
+		h.tight = decision.Peer == "" && c.source.told && c.archive.template == nil && !h.missed && !h.wide && need.Sub(v.position.At) < overlap
+		if h.opened = c.now.Up; h.tight {
+			from = need.Add(-tightOverlap)
+		}
 		h.stage, h.feed = awaiting, c.open(Request{Verdict: decision, From: from, Exact: true, Via: v.Via})
 	}
+}
+
+// leastOverlap returns what a feed must have, for the viewer to join it.
+func (v *Viewer) leastOverlap(f *Feed) time.Duration {
+	if h := &v.handover; f.Peer == "" && f.Exact && v.channel.source.told && !h.missed && !h.wide {
+		return tightOverlap / 2
+	}
+	return v.overlap() / 2
 }
 
 // mayUse keeps a peer from waiting for a feed that comes from itself.

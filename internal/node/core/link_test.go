@@ -50,15 +50,15 @@ type link struct {
 	upstream *viewer // what it is to the sender
 	opened   time.Duration
 
-	timing    core.Timing
-	begun     bool
-	ended     bool // by the other side
-	closed    bool // by the core
-	first     int  // packet
-	next, end int
-	lag       int // in packets behind the source's live edge
-	keyed     bool
-	heard     time.Duration
+	timing       core.Timing
+	begun        bool
+	ended        bool // by the other side
+	closed       bool // by the core
+	first        int  // packet
+	next, end    int
+	lag          int // in packets behind the source's live edge
+	keyed        bool
+	heard, alive time.Duration
 
 	useful, acyclic time.Duration // when it last was
 }
@@ -214,5 +214,5 @@ func (l *link) Pulse() core.Pulse {
 	if l.channel.node.plant == trustsPeers && l.Peer != "" {
 		return core.Pulse{Heard: l.channel.node.clock().Up}
 	}
-	return core.Pulse{Heard: l.heard, Habit: packetTime, Rate: rate, GOP: time.Duration(l.channel.source.gop) * packetTime}
+	return core.Pulse{Heard: l.heard, Alive: l.alive, Habit: packetTime, Rate: rate, GOP: time.Duration(l.channel.source.gop) * packetTime}
 }

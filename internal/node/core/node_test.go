@@ -20,6 +20,7 @@ type nodeConfig struct {
 	keep      time.Duration
 	maxWindow time.Duration
 	clustered bool
+	standby   bool
 	parent    *node
 }
 
@@ -98,6 +99,7 @@ func (ch *channel) settings() core.Settings {
 	n := ch.node
 	s := core.Settings{
 		Keep: n.keep, MaxWindow: n.maxWindow, Patience: core.Patience, Linger: core.Linger, Archive: ch.source.declared,
+		Standby: n.standby, OwnFeed: n.standby,
 		Programme: func(at cache.Instant) (start, stop cache.Instant) {
 			start = at - at%cache.Instant(programme)
 			return start, start.Add(programme)

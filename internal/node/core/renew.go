@@ -23,6 +23,10 @@ func (f *Feed) atEnd() bool {
 // starts a little before that end and ahead of the feed, which then merges into it.
 func (f *Feed) renew() {
 	c, s := f.channel, f.segment
+	if f.yields && f.beingReplaced() {
+		f.awaitSuccessor()
+		return
+	}
 	if f.end == 0 || !s.present || s.watching == 0 && f.wanted < c.now.Up {
 		return
 	}
@@ -84,9 +88,26 @@ func (f *Feed) renewLive(left time.Duration) {
 
 // overtaken reports whether a live feed can now be closed in favour of its successor.
 func (f *Feed) overtaken() bool {
-	return f.beingReplaced() && f.successor.flowed && f.end.Sub(f.segment.Head) < toldOverlap
+	if !f.beingReplaced() || !f.successor.flowed {
+		return false
+	}
+	if f.yields {
+		return f.segment.Head.Sub(f.successor.segment.Tail) > f.channel.overlap()
+	}
+	return f.end.Sub(f.segment.Head) < toldOverlap
 }
 
 func (f *Feed) beingReplaced() bool {
-	return f.From == 0 && f.successor != nil && f.successor.cause == running && f.end != 0
+	return f.successor != nil && f.successor.cause == running && (f.From == 0 && f.end != 0 || f.yields)
+}
+
+// forerunnerOf returns the live feed that one was to replace, if that still runs.
+func (c *Channel) forerunnerOf(successor *Feed) *Feed {
+	for _, f := range c.feeds {
+		if f.successor == successor && f.yields {
+			f.successor, f.yields = nil, false
+			return f
+		}
+	}
+	return nil
 }

@@ -141,7 +141,7 @@ func (s *search) finish(cursor Cursor, err error) {
 	if v.Abandon(); err != nil && !v.playing {
 		v.setAdmitted(false)
 	}
-	v.result = Result{Cursor: cursor, Asked: s.asked, Err: err}
+	v.result = Result{Cursor: cursor, Asked: s.asked, Live: s.live || s.exact && len(v.Via) > 0 && s.edge().Sub(s.asked) < nearLive, Err: err}
 	s.orders = append(s.orders, Order{Kind: Answer, Viewer: v})
 }
 

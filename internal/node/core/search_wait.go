@@ -67,9 +67,8 @@ func (s *search) learnFrom(f *Feed) {
 // clamp moves a position that the source has refused to where its archive
 // starts, or gives up on the source.
 func (s *search) clamp() {
-	// The start of a sliding archive has moved on since it was described.
 	a := &s.archive
-	since := a.since.Add(s.now.Up - a.described + nearLive)
+	since := a.start(s.now)
 	if a.since == 0 {
 		since = s.edge().Add(nearLive - s.settings.Depth)
 	}

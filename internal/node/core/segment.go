@@ -25,6 +25,7 @@ type segment struct {
 	watching                  int // have not reached their ends
 	rearmost, rearmostPlaying cache.Instant
 	lead                      time.Duration // of its head over the nearest who plays
+	liveViewers               bool          // some are closing on live
 	// surveyed is where its viewers stand in the review, or are being counted.
 	surveyed, surveyedCount int
 }
@@ -40,7 +41,7 @@ func (c *Channel) record(id cache.SegmentID) *segment {
 }
 
 func (s *segment) forgetViewers() {
-	s.watching, s.rearmost, s.rearmostPlaying, s.lead = 0, newest, newest, Never
+	s.watching, s.rearmost, s.rearmostPlaying, s.lead, s.liveViewers = 0, newest, newest, Never, false
 }
 
 func (s *segment) length() time.Duration { return s.Head.Sub(s.Tail) }

@@ -15,8 +15,10 @@ type Sink interface {
 
 // A SinkState is what a sink is doing with its cursor.
 type SinkState struct {
-	Ended   bool // it has reached the end that it was given
-	Winding bool // it moves the cursor at another speed
+	// Ended says that it needs no packets: it has reached the end that it was given, or it winds.
+	Ended bool
+	// Live says that it closes on the newest packet.
+	Live bool
 }
 
 // A Caller is who a viewer is, as far as other nodes are concerned.
@@ -90,6 +92,7 @@ const (
 type Result struct {
 	Cursor Cursor
 	Asked  cache.Instant // what the goal meant
+	Live   bool          // that is the live edge or, for a proxy that has lost its feed, as good as
 	Err    error
 }
 
@@ -185,11 +188,6 @@ func (v *Viewer) Resume(now Now) {
 func (v *Viewer) Play(now Now, until cache.Instant) bool {
 	v.channel.enter(now)
 	v.until, v.state = until, v.Sink.State()
-	if v.cursor != nil && v.state.Winding {
-		v.locate()
-		v.note()
-		v.channel.wake(0)
-	}
 	return !v.lost
 }
 

@@ -22,7 +22,7 @@ type viewer struct {
 	goal              core.Goal
 	asked             time.Duration // when it made the seek that is under way
 	answered, playing bool
-	gone              bool
+	gone, live        bool
 	err               error // of its last seek
 
 	last    int           // the last packet that it got; zero after a seek
@@ -43,7 +43,7 @@ type reader interface {
 }
 
 // State implements core.Sink.
-func (*viewer) State() core.SinkState { return core.SinkState{} }
+func (v *viewer) State() core.SinkState { return core.SinkState{Live: v.live} }
 
 func (ch *channel) newViewer(who core.Caller) *viewer {
 	n := ch.node
@@ -83,7 +83,7 @@ func (v *viewer) takeAnswer() {
 		}
 		return
 	}
-	v.cursor, v.last, v.first, v.jumped = result.Cursor.(reader), 0, 0, false
+	v.cursor, v.last, v.first, v.jumped, v.live = result.Cursor.(reader), 0, 0, false, result.Live
 	n.note("%s starts at %s", v.name, v.cursor.Position().At.Sub(epoch))
 	v.core.Place(n.clock(), v.cursor)
 	if v.play(); v.client != nil {
@@ -105,7 +105,7 @@ func (v *viewer) play() {
 
 func (v *viewer) pause() {
 	v.channel.node.note("%s pauses", v.name)
-	v.playing = false
+	v.playing, v.live = false, false
 	v.core.Pause(v.channel.node.clock())
 	v.channel.settle()
 }
@@ -157,8 +157,12 @@ func (v *viewer) read() {
 	} else {
 		v.clock = v.clock.Add(step)
 	}
+	until := v.clock
+	if v.client != nil && v.live { // another node closes on live at once
+		until = until.Add(time.Minute)
+	}
 	var buffer [8]cache.Packet
-	packets, status := v.cursor.Read(buffer[:0], &v.hold, v.clock, time.Minute)
+	packets, status := v.cursor.Read(buffer[:0], &v.hold, until, time.Minute)
 	var numbers [len(buffer)]int
 	for i, p := range packets {
 		numbers[i] = int(binary.BigEndian.Uint32(p.Payload))
@@ -174,6 +178,9 @@ func (v *viewer) read() {
 		if v.last, v.starved, v.jumped = packet, 0, false; v.client != nil {
 			v.client.deliver(packet)
 		}
+	}
+	if v.client != nil {
+		v.client.alive = v.client.channel.node.clock().Up
 	}
 	switch {
 	case status == cache.Jumped:

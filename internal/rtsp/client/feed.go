@@ -21,6 +21,8 @@ type Feed struct {
 	// A source gives one of them or neither, and the other is zero.
 	End    time.Time
 	Length time.Duration
+	// Scale is the speed that the source has named, or zero.
+	Scale float64
 	// Timestamps holds, for the tracks that RTP-Info named, the timestamp at Start.
 	Timestamps map[int]uint32
 

@@ -56,6 +56,7 @@ func (f *Feed) playAll(ctx context.Context, urls []string, p *plan, l layout) er
 			return err
 		}
 		f.setTimes(wire.ParseSpan(reply.Header.Get("Range")), asked, l.Span)
+		f.Scale, _ = strconv.ParseFloat(reply.Header.Get("Scale"), 64) // nonsense is as none
 		info = append(info, reply.Header.Values("RTP-Info")...)
 	}
 	f.Timestamps = parseRTPInfo(strings.Join(info, ","), f.inlets)
@@ -71,6 +72,9 @@ func (f *Feed) playOne(ctx context.Context, url string, p *plan, l layout) (repl
 		}
 		if p.exact && i == 0 {
 			r.headers = append(r.headers, [2]string{"Seek-Style", "First-Prior"})
+		}
+		if scale := f.source.Scale; scale != 0 {
+			r.headers = append(r.headers, [2]string{"Scale", strconv.FormatFloat(scale, 'f', -1, 64)})
 		}
 		reply, err := f.connection.exchange(ctx, r)
 		if err == nil && i > 0 {

@@ -30,6 +30,8 @@ type Source struct {
 	// Transport is "tcp", "udp" or "multicast". Empty means TCP, which loses nothing,
 	// and the others if the source refuses that.
 	Transport string
+	// Scale, if not zero, is the speed to ask for.
+	Scale float64
 	// Via names the tsproxy nodes on the way here, this one last.
 	Via []string
 	// Header is added to every request.

@@ -102,6 +102,7 @@ type Status struct {
 	Heard   time.Time // when a datagram last came from the viewer
 	Ended   bool      // it has reached the end given to Play
 	Rewound bool      // a rewind has met the beginning, and plays on from there
+	Unwound bool      // a wind has gone back to normal speed elsewhere, as on reaching live
 	Lost    bool      // it cannot go on, and is to be disconnected
 }
 

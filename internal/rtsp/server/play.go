@@ -14,6 +14,9 @@ import (
 func (x *exchange) play() (*wire.Draft, error) {
 	s := x.session
 	from, to, err := wire.ParseRange(x.Header.Get("Range"))
+	if err != nil && x.hangsIfRefused() {
+		from, to, err = wire.Point{}, wire.Point{}, nil
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -53,7 +56,7 @@ func (x *exchange) play() (*wire.Draft, error) {
 	}
 	s.speaksClock = s.speaksClock || from.Kind == wire.PointClock || to.Kind == wire.PointClock
 	s.notify = s.notify || x.Has("x-mayNotify")
-	s.cue, s.playing, s.announced = cue, true, false
+	s.cue, s.playing, s.announced = cue, true, ""
 	x.then = func() { s.media.Play(s.until) }
 
 	reply := wire.NewReply(wire.StatusOK).With("Range", s.span(from)).With("RTP-Info", s.rtpInfo())
@@ -61,6 +64,17 @@ func (x *exchange) play() (*wire.Draft, error) {
 		reply.With("Scale", strconv.FormatFloat(cue.Scale, 'f', -1, 64))
 	}
 	return reply, nil
+}
+
+// hangsIfRefused reports whether a PLAY is a seek by a player built on FFmpeg. That has
+// paused first, and does not try again. So it goes on where it was, as the reply says.
+func (x *exchange) hangsIfRefused() bool {
+	return !x.session.began.IsZero() && !x.session.playing && IsFFmpeg(x.Header.Get("User-Agent"))
+}
+
+// IsFFmpeg reports whether a User-Agent is that of a player built on FFmpeg.
+func IsFFmpeg(agent string) bool {
+	return strings.HasPrefix(agent, "Lavf") || strings.Contains(agent, "mpv")
 }
 
 func (x *exchange) scale() (float64, error) {

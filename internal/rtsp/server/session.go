@@ -39,8 +39,8 @@ type session struct {
 	until     time.Time
 	cue       Cue           // of the last PLAY
 	stepped   time.Duration // how far the times above have been moved
-	announced bool
-	requests  int // sent to the viewer
+	announced string        // the last notice since then
+	requests  int           // sent to the viewer
 }
 
 func newSession(server *Server, t target, viewer netip.Addr, media Session, tracks []wire.Track) *session {
@@ -105,19 +105,28 @@ func (s *session) check(now time.Time) {
 		if status.Lost || s.interleaved {
 			c.hangUp()
 		}
-	case !s.playing || !s.notify || s.announced:
-	case status.Rewound:
-		s.announced = true
-		s.announce(`2104 "Start-of-Stream Reached"`)
+	case !s.playing || !s.notify:
 	case status.Ended:
-		s.announced = true
-		s.announce(`2101 "End-of-Stream Reached"`)
+		s.announce(`2101 "End-of-Stream Reached"`, false)
+	case status.Rewound:
+		s.announce(`2104 "Start-of-Stream Reached"`, true)
+	case status.Unwound:
+		s.announce(`2103 "Transition"`, true)
 	}
 }
 
-func (s *session) announce(notice string) {
+// announce sends a notice once, and says whether play now goes on at normal speed.
+func (s *session) announce(notice string, normal bool) {
+	if s.announced == notice {
+		return
+	}
+	s.announced = notice
 	s.requests++
-	text := wire.NewRequest("ANNOUNCE", s.target.url).With("Session", s.id).With("x-notice", notice).Bytes(strconv.Itoa(s.requests))
+	request := wire.NewRequest("ANNOUNCE", s.target.url).With("Session", s.id).With("x-notice", notice)
+	if normal {
+		request.With("Scale", "1")
+	}
+	text := request.Bytes(strconv.Itoa(s.requests))
 	stream := s.connection.stream
 	s.server.running.Go(func() { _, _ = stream.Write(text) })
 }

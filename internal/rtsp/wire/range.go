@@ -38,6 +38,10 @@ const (
 	Latest = 7e9
 )
 
+// negativeStart matches an npt range that starts below zero. FFmpeg writes -10.667 as
+// -10.-667, and -0.067 as 0.-67.
+var negativeStart = regexp.MustCompile(`^(-\d+(?:\.-?\d*)?|0\.-\d+)-([^-]*)$`)
+
 // ParseRange reads a Range header. An empty one has neither end.
 func ParseRange(header string) (from, to Point, err error) {
 	spec, _, _ := strings.Cut(header, ";")
@@ -46,11 +50,22 @@ func ParseRange(header string) (from, to Point, err error) {
 	}
 	unit, span, _ := strings.Cut(spec, "=")
 	parse := map[string]func(string) (Point, bool){"npt": ParseNPT, "clock": parseClockPoint}[strings.ToLower(strings.TrimSpace(unit))]
+	negative := negativeStart.FindStringSubmatch(strings.TrimSpace(span))
+	if negative != nil {
+		start := strings.TrimPrefix(negative[1], "-")
+		if seconds, millis, odd := strings.Cut(start, ".-"); odd {
+			start = fmt.Sprintf("%s.%03s", seconds, millis)
+		}
+		span = start + "-" + negative[2]
+	}
 	first, last, _ := strings.Cut(span, "-")
 	first, last = strings.TrimSpace(first), strings.TrimSpace(last)
 	ok := parse != nil && first+last != ""
 	if ok && first != "" {
 		from, ok = parse(first)
+	}
+	if negative != nil {
+		from.Offset, ok = -from.Offset, ok && from.Kind == PointRelative
 	}
 	if ok && last != "" {
 		to, ok = parse(last)

@@ -1,8 +1,10 @@
-// Package trick makes fast-forward, rewind and slow motion out of the cache.
+// Package trick makes one stream that a decoder can follow out of a viewer's seeks,
+// winds and slow motion.
 //
-// A Player reads a cursor and yields a new stream with a timeline of its own,
-// which the streamer paces like any other. Payloads are copied, since MPEG-TS
-// has to be restamped for a decoder to keep running.
+//	cursor → tape → (rejoin | slow | scan) → queue → streamer
+//
+// At normal speed it changes as little as it can, and only for a while after a move.
+// Then the streamer reads the cursor itself.
 package trick
 
 import (
@@ -11,6 +13,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/media/video"
 )
 
 const (
@@ -23,91 +26,194 @@ func Clamp(scale float64) float64 {
 	return math.Copysign(min(max(math.Abs(scale), 1.0/maxScale), maxScale), scale)
 }
 
+// Winds reports whether a speed is played by key frames.
+func Winds(scale float64) bool { return scale < 0 || scale > 1 }
+
 // Format is what a Player needs to know of a channel.
 type Format struct {
 	ClockRates []int
-	Primary    int   // the track that has the pictures
-	TS         bool  // whether that is MPEG-TS
-	Rate       int64 // in bytes a second, which fast speeds stay below
+	Primary    int    // the track that has the pictures
+	Encoding   string // of that track
+	Rate       int64  // in bytes a second, which winding stays below
+}
+
+func (f Format) isTS() bool { return f.Encoding == "MP2T" }
+
+// A Cue says how to go on.
+type Cue struct {
+	Cursor *cache.Cursor
+	Scale  float64 // from Clamp
+	Rate   int64
+	// Moved says that the cursor stands at a random-access point, and not where play stopped.
+	Moved bool
+	// Exact says that the viewer has the stream up to the cursor, or is another proxy,
+	// and gets it untouched.
+	Exact bool
 }
 
 // A mode makes the packets of one kind of play.
 type mode interface {
-	// more returns the next packets: none with Starved, Ended, or Jumped when
-	// play is to go on at normal speed.
-	more() ([]cache.Packet, cache.Status)
+	// fill adds to the player's queue, or says why it cannot.
+	fill() cache.Status
 }
 
-// A Player is a streamer.Cursor. Only Rewound, Normal and StopAt may be called
-// while it plays.
+// A Player is a streamer.Cursor, for one viewer. Cue may be called only while that is
+// paused, and Wind at any time.
 type Player struct {
-	cursor  *cache.Cursor
-	format  Format
-	mode    mode // nil at normal speed
-	queue   []cache.Packet
-	end     atomic.Int64
-	rewound atomic.Bool
-	normal  atomic.Bool
+	format Format
+	tape   tape
+	mode   mode // nil at normal speed, once nothing needs changing
+	scale  float64
+	queue  []queued
+	end    cache.Instant
+	wind   atomic.Pointer[Wind]
+
+	primed  bool // the decoder has had something
+	prelude bool // it may have to be reset before the tape's key frame
+	exact   bool
+	moved   bool // it has been cued anew, and the streamer has yet to hear of it
+	count   int  // of the pictures that have been made to stand alone
 }
 
-// New plays c at a speed from Clamp. At 1 it returns from another speed: it
-// tells the decoder so, and then reads straight from c.
-func New(c *cache.Cursor, scale float64, f Format) *Player {
-	p := &Player{cursor: c, format: f}
-	c.StopAt(0)
-	switch {
-	case scale == 1:
-		p.resume()
-	case scale > 0 && scale < 1:
-		p.mode = newSlow(p, scale)
-	default:
-		p.mode = newScan(p, scale)
+// A queued packet is ready to be sent.
+type queued struct {
+	cache.Packet
+	// from is the tape's packet that it was made of, if any.
+	from *taped
+}
+
+// New returns a player that has yet to be cued.
+func New(f Format) *Player { return &Player{format: f, scale: 1, tape: tape{format: f}} }
+
+// Prime says that the viewer's decoder has had media from elsewhere.
+func (p *Player) Prime() { p.primed = true }
+
+// Eject lets go of the cursor, as the viewer gets its media from elsewhere for a while.
+func (p *Player) Eject() {
+	p.tape, p.mode, p.queue, p.prelude, p.scale, p.primed = tape{format: p.format}, nil, nil, false, 1, true
+	p.wind.Store(nil)
+}
+
+// Primed reports whether it has had any.
+func (p *Player) Primed() bool { return p.primed }
+
+// Cue makes the player ready to go on.
+func (p *Player) Cue(c Cue) {
+	from := p.Position().At
+	sameTape := !c.Moved && !Winds(p.scale) && c.Cursor == p.tape.cursor
+	if p.format.Rate = c.Rate; sameTape && c.Scale == p.scale {
+		return
 	}
-	return p
+	if p.tape.cursor, p.exact = c.Cursor, c.Exact; sameTape {
+		for i := len(p.queue) - 1; i >= 0; i-- {
+			p.tape.putBack(p.queue[i].from)
+		}
+	} else {
+		p.restart()
+	}
+	if c.Moved {
+		from = c.Cursor.Position().At
+	}
+	p.queue, p.scale, p.moved = nil, c.Scale, true
+	p.wind.Store(nil)
+	p.StopAt(0)
+	p.chooseMode(from)
+	p.primed = true
 }
 
-func (p *Player) resume() {
-	p.normal.Store(true)
-	if p.mode = nil; p.format.TS {
-		p.mode = &resync{cursor: p.cursor, seen: map[uint16]bool{}}
+// restart begins on the random-access point at the cursor.
+func (p *Player) restart() {
+	p.tape.restart(p.primed, !p.exact)
+	p.queue, p.prelude = nil, p.primed && !p.exact
+}
+
+func (p *Player) chooseMode(from cache.Instant) {
+	switch {
+	case Winds(p.scale):
+		p.tape.restart(false, false)
+		p.mode, p.prelude = newScan(p, from), false
+	case p.scale < 1:
+		p.mode = newSlow(p)
+	default:
+		p.mode = newRejoin(p, p.primed && !p.exact && p.format.isTS())
 	}
 }
 
 // StopAt sets where play ends, in the direction that it runs. Zero is nowhere.
-func (p *Player) StopAt(t cache.Instant) { p.end.Store(int64(t)) }
+func (p *Player) StopAt(t cache.Instant) {
+	if p.end = t; Winds(p.scale) {
+		t = 0
+	}
+	p.tape.cursor.StopAt(t)
+}
 
-// Rewound reports whether a rewind has met the oldest point held.
-func (p *Player) Rewound() bool { return p.rewound.Load() }
-
-// Normal reports whether play has come back to normal speed.
-func (p *Player) Normal() bool { return p.normal.Load() }
+// Wind returns the wind that is under way, or nil.
+func (p *Player) Wind() *Wind { return p.wind.Load() }
 
 // fill makes sure that the queue has a packet, or says why not.
 func (p *Player) fill() (status cache.Status, ok bool) {
-	if len(p.queue) > 0 {
-		return status, true
-	}
-	if p.queue, status = p.mode.more(); len(p.queue) > 0 {
-		return status, true
-	}
-	if status == cache.Jumped {
-		if p.Normal() {
-			p.mode = nil
-		} else {
-			p.resume()
+	if len(p.queue) == 0 && p.prelude {
+		if status, ok = p.queuePrelude(); !ok {
+			return status, false
 		}
 	}
-	return status, false
+	if len(p.queue) == 0 && p.mode != nil {
+		status = p.mode.fill()
+	}
+	return status, len(p.queue) > 0
+}
+
+// queuePrelude resets a decoder of H.264, if the key frame ahead does not.
+func (p *Player) queuePrelude() (status cache.Status, ok bool) {
+	key := NewAssembler(p.format)
+	for i, open := 0, false; ; i++ {
+		next, status := p.tape.peek(i)
+		if next == nil && status != cache.Ended {
+			return status, false
+		}
+		whole := next != nil && key.Add(next.Packet)
+		if !open && next != nil {
+			var known bool
+			if open, known = key.codec.Opens(key.stream); !known || key.codec == video.Other && key.program == nil && p.format.isTS() && !whole {
+				continue
+			}
+		}
+		if p.prelude = open && key.codec == video.H264; !p.prelude {
+			return status, true
+		}
+		if whole || next == nil {
+			p.prelude = false
+			p.count++
+			p.enqueue(key.Picture.prelude(p.format, p.count, p.tape.firstClock())...)
+			return status, true
+		}
+	}
+}
+
+func (p *Player) enqueue(packets ...cache.Packet) {
+	for _, packet := range packets {
+		p.queue = append(p.queue, queued{Packet: packet})
+	}
 }
 
 // Read implements streamer.Cursor.
 func (p *Player) Read(dst []cache.Packet, hold *cache.Hold, until cache.Instant, span time.Duration) ([]cache.Packet, cache.Status) {
-	if p.Normal() {
-		p.cursor.StopAt(cache.Instant(p.end.Load()))
-	}
-	for first := len(dst); p.mode != nil || len(p.queue) > 0; {
+	first := len(dst)
+	for {
+		if r, normal := p.mode.(*rejoin); (normal || p.mode == nil) && len(p.queue) == 0 && !p.prelude && p.tape.isClear() {
+			if len(dst) > first {
+				return dst, cache.Behind
+			}
+			all, status := p.tape.cursor.Read(dst, hold, until, span)
+			if normal {
+				all = all[:first+r.pass(all[first:])]
+			}
+			if p.tape.isClear() || len(all) > first {
+				return all, p.follow(status)
+			}
+		}
 		if status, ok := p.fill(); !ok {
-			return dst, status
+			return dst, p.follow(status)
 		}
 		next := p.queue[0]
 		switch {
@@ -117,45 +223,86 @@ func (p *Player) Read(dst []cache.Packet, hold *cache.Hold, until cache.Instant,
 			return dst, cache.Behind
 		}
 		if p.queue = p.queue[1:]; len(next.Payload) > 0 { // an empty one only marks time
-			dst = append(dst, next)
-		}
-		if r, ok := p.mode.(*resync); ok && r.done() && len(p.queue) == 0 {
-			p.mode = nil
-			return dst, cache.Ahead
+			dst = append(dst, next.Packet)
 		}
 	}
-	return p.cursor.Read(dst, hold, until, span)
 }
 
-// Peek implements streamer.Cursor.
-func (p *Player) Peek(tracks int) []cache.Packet {
-	for range 2 { // the first mode may be over at once
-		if p.mode != nil {
-			p.fill()
-		}
+// follow goes on after a jump.
+func (p *Player) follow(status cache.Status) cache.Status {
+	if status == cache.Jumped {
+		p.Rejoin()
 	}
-	if len(p.queue) > 0 {
-		return p.queue[:1]
+	return status
+}
+
+// Bypass returns the cursor once nothing more needs changing, for the streamer to read.
+func (p *Player) Bypass() *cache.Cursor {
+	if r, normal := p.mode.(*rejoin); normal && r.isDone() && len(p.queue) == 0 && !p.prelude && p.tape.isClear() {
+		p.mode = nil
 	}
 	if p.mode != nil {
 		return nil
 	}
-	return p.cursor.Peek(tracks)
+	return p.tape.cursor
+}
+
+// Rejoin goes on after the cursor has jumped.
+func (p *Player) Rejoin() {
+	if !Winds(p.scale) {
+		p.exact = false
+		p.restart()
+		p.chooseMode(0)
+	}
+}
+
+// Peek implements streamer.Cursor.
+func (p *Player) Peek(tracks int) []cache.Packet {
+	if p.tape.cursor == nil {
+		return nil
+	}
+	if p.mode == nil {
+		return p.tape.cursor.Peek(tracks)
+	}
+	if status, ok := p.fill(); !ok {
+		p.tape.jumped = p.tape.jumped || status == cache.Jumped
+		return nil
+	}
+	next := []cache.Packet{p.queue[0].Packet}
+	if p.scale == 1 && tracks > 1 {
+		next = p.tape.appendFirsts(next, tracks)
+	}
+	return next
 }
 
 // Jumped implements streamer.Cursor.
-func (p *Player) Jumped() bool { return p.cursor.Jumped() }
-
-// Position implements streamer.Cursor.
-func (p *Player) Position() cache.Position { return p.cursor.Position() }
-
-// take returns a copy of the cursor's next packet, or why there is none.
-func take(c *cache.Cursor) ([]cache.Packet, cache.Status) {
-	var hold cache.Hold
-	defer hold.Release()
-	packets, status := c.Read(make([]cache.Packet, 0, 1), &hold, never, time.Hour)
-	for i := range packets {
-		packets[i].Payload, packets[i].Ref = append([]byte(nil), packets[i].Payload...), 0
+func (p *Player) Jumped() bool {
+	jumped := p.tape.cursor.Jumped() || p.tape.jumped
+	if p.tape.jumped = false; jumped {
+		p.Rejoin()
 	}
-	return packets, status
+	jumped, p.moved = jumped || p.moved, false
+	return jumped
+}
+
+// Position implements streamer.Cursor. It is that of the next packet to be sent.
+func (p *Player) Position() (at cache.Position) {
+	if p.tape.cursor == nil {
+		return at
+	}
+	at = p.tape.cursor.Position()
+	if w := p.Wind(); w != nil {
+		at.At = w.Resumes()
+		return at
+	}
+	if len(p.tape.ahead) > 0 {
+		at.At = p.tape.ahead[0].aired
+	}
+	for _, q := range p.queue {
+		if q.from != nil {
+			at.At = q.from.aired
+			break
+		}
+	}
+	return at
 }

@@ -23,7 +23,9 @@ const (
 	argumentKeep        = 10 * time.Minute
 	defaultGuideRefresh = time.Hour
 	defaultDrain        = 3 * time.Second
-	defaultMemory       = 1 << 30
+
+	defaultLiveSpeed, defaultLiveLead = 1.25, time.Second
+	defaultMemory                     = 1 << 30
 )
 
 // Settings are all that the daemon runs by.
@@ -75,6 +77,7 @@ type Overrides struct {
 // leaves playlists at URLs to [Downloads.Complete].
 func Load(path string, overrides Overrides) (Settings, error) {
 	f := file{Memory: defaultMemory, GuideRefresh: units.Duration(defaultGuideRefresh), Drain: units.Duration(defaultDrain)}
+	f.LiveSpeed, f.LiveLead = defaultLiveSpeed, units.Duration(defaultLiveLead)
 	var source *yamlfile.File
 	var err error
 	if path != "" {
@@ -146,7 +149,7 @@ func (f *file) settings(source *yamlfile.File) (s Settings, err error) {
 		HTTP: admin.Options{Address: f.HTTP, Token: f.HTTPToken, Pprof: f.Pprof}, Drain: time.Duration(f.Drain),
 		PlaylistRefresh: time.Duration(f.PlaylistRefresh), inputs: &inputs{file: f, source: source},
 		GuideOptions: epg.Options{Refresh: time.Duration(f.GuideRefresh), MaxSize: int64(f.Limits.GuideSize)},
-		fixed:        fmt.Sprint([]any{f.Listen, f.RTPPort, f.PeakRate, f.DSCP, f.Repair, f.HTTP, f.HTTPToken, f.Pprof, f.Memory, f.Node, f.SessionTimeout, f.TimeZone, f.Policy, f.Cluster, f.Transparent}),
+		fixed:        fmt.Sprint([]any{f.Listen, f.RTPPort, f.PeakRate, f.LiveSpeed, f.LiveLead, f.DSCP, f.Repair, f.HTTP, f.HTTPToken, f.Pprof, f.Memory, f.Node, f.SessionTimeout, f.TimeZone, f.Policy, f.Cluster, f.Transparent}),
 	}
 	f.Guide, f.Playlist = locations(source, f.Guide), locations(source, f.Playlist)
 	if s.GuideOptions.Zone, err = zone("guide_zone", f.GuideZone); err != nil {

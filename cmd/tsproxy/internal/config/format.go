@@ -10,6 +10,8 @@ type file struct {
 	Listen           string           `yaml:"listen"`
 	RTPPort          int              `yaml:"rtp_port"`
 	PeakRate         units.Bitrate    `yaml:"peak_rate"`
+	LiveSpeed        float64          `yaml:"live_speed"`
+	LiveLead         units.Duration   `yaml:"live_lead"`
 	DSCP             string           `yaml:"dscp"`
 	Repair           string           `yaml:"repair"`
 	HTTP             string           `yaml:"http"`
@@ -51,6 +53,7 @@ type channelKeys struct {
 	Interface     *string         `yaml:"interface"`
 	Public        *bool           `yaml:"public"`
 	Keep          *units.Duration `yaml:"keep"`
+	Standby       *bool           `yaml:"standby"`
 	MaxWindow     *units.Duration `yaml:"max_window"`
 	SourceTimeout *units.Duration `yaml:"source_timeout"`
 	Archive       *string         `yaml:"archive"`

@@ -27,6 +27,7 @@ func (k channelKeys) apply(c *proxy.Channel) {
 	}
 	set(&c.Interface, k.Interface)
 	set(&c.Public, k.Public)
+	set(&c.Standby, k.Standby)
 	set(&c.Keep, (*time.Duration)(k.Keep))
 	set(&c.MaxWindow, (*time.Duration)(k.MaxWindow))
 	set(&c.SourceTimeout, (*time.Duration)(k.SourceTimeout))

@@ -19,7 +19,7 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 	l := f.Limits
 	c = proxy.Config{
 		Listen: f.Listen, RTPPort: f.RTPPort, Memory: int64(f.Memory), Node: f.Node,
-		PeakRate: int64(f.PeakRate), Repair: lowerWord(f.Repair),
+		PeakRate: int64(f.PeakRate), Repair: lowerWord(f.Repair), LiveSpeed: f.LiveSpeed, LiveLead: time.Duration(f.LiveLead),
 		Origin: m3u.LowerScheme(f.Origin), PerViewer: f.PerViewer, SessionTimeout: time.Duration(f.SessionTimeout),
 		Limits: proxy.Limits{
 			Connections: l.Connections, ConnectionsPerAddress: l.ConnectionsPerAddress,
@@ -29,6 +29,12 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 	}
 	if f.Memory == 0 {
 		return c, wrong("memory", "it is nothing; give at least 1MiB, or leave the key out for 1GiB")
+	}
+	if f.LiveLead == 0 {
+		return c, wrong("live_lead", "it is nothing; to run no viewer ahead, set live_speed: 1")
+	}
+	if f.LiveSpeed == 0 {
+		return c, wrong("live_speed", "it is nothing; to run no viewer ahead, set it to 1")
 	}
 	if c.DSCP, err = dscp(f.DSCP); err != nil {
 		return c, err
