@@ -192,6 +192,16 @@ func (c *Cursor) read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 	return dst, Starved
 }
 
+// TakeLead is for a reader that must have packets as they were stored. It returns the
+// payloads that Read would yield before the first packet, and Read then begins with all of that packet.
+func (c *Cursor) TakeLead() [][]byte {
+	c.channel.mu.Lock()
+	defer c.channel.mu.Unlock()
+	lead := c.start.lead
+	c.start.lead, c.start.skip = nil, 0
+	return lead
+}
+
 // Jumped reports, once, that c has jumped. Read reports it otherwise.
 func (c *Cursor) Jumped() bool {
 	c.channel.mu.Lock()

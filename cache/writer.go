@@ -15,13 +15,14 @@ import (
 var ErrClosed = errors.New("the segment is closed")
 
 // A Writer appends one feed's packets to a new segment. One goroutine may call
-// Append, Leap and MarkAccess; any may call the rest.
+// Append, Last, Leap and MarkAccess; any may call the rest.
 type Writer struct {
 	channel *Channel
 	id      SegmentID
 
 	names [MaxTracks]name // of the last packet of each track
 	leap  time.Duration   // not yet recorded
+	last  Ref
 
 	// Guarded by the channel's lock.
 	segment *segment // nil until the first packet
@@ -65,11 +66,14 @@ func (w *Writer) Append(p Packet) error {
 	p.At = max(p.At, w.segment.head().Add(-w.shift.at))
 	leap := min(max(w.leap.Microseconds(), math.MinInt32), math.MaxInt32)
 	c.mem, w.leap = appendRecord(c.mem, p, w.names[p.Track], int32(leap)), w.leap-time.Duration(leap)*time.Microsecond
-	w.segment.last[p.Track] = at.mark()
+	w.segment.last[p.Track], w.last = at.mark(), at.ref()
 	// The next packet's place has long left the processor's cache.
 	prefetch.Elements(c.mem[len(c.mem):min(len(c.mem)+headerSize+len(p.Payload), ChunkSize)]).Start()
 	return nil
 }
+
+// Last returns the Ref of the packet that Append last stored.
+func (w *Writer) Last() Ref { return w.last }
 
 // Leap says that d of the step in broadcast time to the next packet is a
 // correction, and no time in which media plays. A cursor takes it out of the times

@@ -40,6 +40,8 @@ type Config struct {
 	Key []byte
 	// RTSP is where the node serves. With no address in it, the gossip's is used.
 	RTSP netip.AddrPort
+	// FCC is the same for fast channel change, if the node offers that.
+	FCC netip.AddrPort
 	// Place is the node's place in the network, for Distance.
 	Place  string
 	Logger *slog.Logger
@@ -118,11 +120,18 @@ func (c *Cluster) listen() (*memberlist.Config, error) {
 		_ = c.transport.Shutdown()
 		return nil, err
 	}
-	c.meta = meta{epoch: rand.Uint64(), rtsp: c.config.RTSP.String(), place: c.config.Place}
-	if rtsp := c.config.RTSP; !rtsp.Addr().IsValid() || rtsp.Addr().IsUnspecified() {
-		c.meta.rtsp = net.JoinHostPort(ip.String(), strconv.Itoa(int(rtsp.Port())))
+	if c.meta = (meta{epoch: rand.Uint64(), rtsp: reachable(c.config.RTSP, ip), place: c.config.Place}); c.config.FCC.Port() != 0 {
+		c.meta.fcc = reachable(c.config.FCC, ip)
 	}
 	return s, nil
+}
+
+// reachable returns where others find a port, which may be open on all addresses.
+func reachable(port netip.AddrPort, advertised net.IP) string {
+	if !port.Addr().IsValid() || port.Addr().IsUnspecified() {
+		return net.JoinHostPort(advertised.String(), strconv.Itoa(int(port.Port())))
+	}
+	return port.String()
 }
 
 // Addr returns the gossip address that other nodes can join.
@@ -132,7 +141,7 @@ func (c *Cluster) Addr() string { return c.members.LocalNode().Address() }
 func (c *Cluster) Self() Node {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return Node{Name: c.config.Name, RTSP: c.meta.rtsp, Place: c.meta.place, State: c.own.state(time.Now(), "")}
+	return Node{Name: c.config.Name, RTSP: c.meta.rtsp, FCC: c.meta.fcc, Place: c.meta.place, State: c.own.state(time.Now(), "")}
 }
 
 // Peers returns the other nodes whose state is known, in order of name. Given a
@@ -144,7 +153,7 @@ func (c *Cluster) Peers(channel string) []Node {
 	var nodes []Node
 	for _, name := range slices.Sorted(maps.Keys(c.peers)) {
 		if p := c.peers[name]; p.version > 0 {
-			nodes = append(nodes, Node{Name: name, RTSP: p.rtsp, Place: p.place, State: p.state(now, channel)})
+			nodes = append(nodes, Node{Name: name, RTSP: p.rtsp, FCC: p.fcc, Place: p.place, State: p.state(now, channel)})
 		}
 	}
 	return nodes

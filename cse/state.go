@@ -23,12 +23,14 @@ type Segment struct {
 	Limit      time.Duration // the length at which it slides; 0 for none
 	Part       int           // a verdict.Part
 	Standby    bool          // it has a live feed of its own, for when the holder fails
+	Bursts     bool          // boxes can have bursts of it, for fast channel change
 }
 
 // A Node is a member of the cluster, with its state as of now.
 type Node struct {
 	Name  string
 	RTSP  string // host and port
+	FCC   string // likewise, for fast channel change; empty if it has none
 	Place string
 	State
 }
@@ -47,7 +49,7 @@ func (s Segment) after(elapsed time.Duration) Segment {
 // resembles reports whether peers that believe s are right enough about truth.
 // A tail moves in steps of a key frame.
 func (s Segment) resembles(truth Segment) bool {
-	return s.Fed == truth.Fed && s.Growing == truth.Growing && s.Part == truth.Part && s.Standby == truth.Standby &&
+	return s.Fed == truth.Fed && s.Growing == truth.Growing && s.Part == truth.Part && s.Standby == truth.Standby && s.Bursts == truth.Bursts &&
 		s.Head.Sub(truth.Head).Abs() < 500*time.Millisecond && s.Tail.Sub(truth.Tail).Abs() < 3*time.Second
 }
 

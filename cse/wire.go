@@ -15,7 +15,7 @@ import (
 //	update   = load room count segment... count removed-id...
 //	segment  = record(id channel tail-ms length-ms limit-ms flags part)
 //	digests  = count record(name epoch version)...
-//	meta     = wireVersion epoch rtsp place
+//	meta     = wireVersion epoch rtsp place [fcc]
 const wireVersion = 1
 
 type kind byte
@@ -32,6 +32,7 @@ const (
 	flagFed = 1 << iota
 	flagGrowing
 	flagStandby
+	flagBursts
 )
 
 // Limits on what is taken from a peer.
@@ -63,8 +64,8 @@ type message struct {
 
 // meta is what never changes while a node runs. memberlist carries it.
 type meta struct {
-	epoch       uint64
-	rtsp, place string
+	epoch            uint64
+	rtsp, place, fcc string
 }
 
 func appendText[T string | []byte](b []byte, text T) []byte {
@@ -95,6 +96,9 @@ func (s Segment) append(b []byte) []byte {
 	if s.Standby {
 		flags |= flagStandby
 	}
+	if s.Bursts {
+		flags |= flagBursts
+	}
 	b = appendText(appendNumbers(b, s.ID), s.Channel)
 	return appendNumbers(b, uint64(max(s.Tail.UnixMilli(), 0)), milliseconds(s.Head.Sub(s.Tail)), milliseconds(s.Limit), flags, uint64(s.Part))
 }
@@ -118,7 +122,11 @@ func (m *message) encode() []byte {
 }
 
 func (m meta) encode() []byte {
-	return appendText(appendText(appendNumbers([]byte{wireVersion}, m.epoch), m.rtsp), m.place)
+	b := appendText(appendText(appendNumbers([]byte{wireVersion}, m.epoch), m.rtsp), m.place)
+	if m.fcc != "" {
+		b = appendText(b, m.fcc)
+	}
+	return b
 }
 
 // A reader yields zeros from its first error on.
@@ -166,7 +174,7 @@ func (r *reader) segment() Segment {
 	s.Head, s.Limit = s.Tail.Add(r.duration()), r.duration()
 	flags := r.number(math.MaxUint64)
 	s.Fed, s.Growing, s.Standby = flags&flagFed != 0, flags&flagGrowing != 0, flags&flagStandby != 0
-	s.Part = int(r.number(math.MaxUint8))
+	s.Bursts, s.Part = flags&flagBursts != 0, int(r.number(math.MaxUint8))
 	return s
 }
 
@@ -211,6 +219,8 @@ func decodeMeta(b []byte) (m meta, err error) {
 	if err != nil {
 		return m, err
 	}
-	m = meta{r.number(math.MaxUint64), r.text(), r.text()}
+	if m = (meta{epoch: r.number(math.MaxUint64), rtsp: r.text(), place: r.text()}); len(r.rest) > 0 {
+		m.fcc = r.text()
+	}
 	return m, err
 }

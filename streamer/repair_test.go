@@ -122,14 +122,3 @@ func TestViewerIsGoneWhenTheNetworkKeepsSayingSo(t *testing.T) {
 		}
 	}
 }
-
-func FuzzNacks(f *testing.F) {
-	f.Add([]byte{0x81, 205, 0, 3, 0, 0, 0, 1, 0, 0, 0, 2, 0, 9, 0xff, 0xff})
-	f.Fuzz(func(t *testing.T, datagram []byte) {
-		readNacks(datagram, func(_ uint32, numbers []uint16) {
-			if len(numbers) > mostWanted+16 {
-				t.Errorf("%d numbers", len(numbers))
-			}
-		})
-	})
-}

@@ -9,6 +9,7 @@
 package normalise
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -84,6 +85,9 @@ type Packet struct {
 	// none, nor has a stream that had to be cut anew.
 	Number   uint16
 	Numbered bool
+	// SSRC, Stamp and Type are the rest of the source's own header, if Numbered.
+	SSRC, Stamp uint32
+	Type        uint8
 	// Lost is how many of the source's packets are missing before it.
 	Lost int
 }
@@ -199,6 +203,7 @@ func (n *Normaliser) emit(t *track, from *sequence.Packet, when moment) error {
 	p := &n.packet
 	p.Payload, p.Arrival, p.Timestamp, p.Track = from.Payload, from.Arrival, when.timestamp, t.index
 	p.PayloadType, p.Marker, p.Number, p.Numbered, p.Lost = from.PayloadType, from.Marker, from.Number, t.numbered(), from.Lost
+	p.SSRC, p.Stamp, p.Type = from.SSRC, from.Timestamp, cmp.Or(t.format.payloadType, from.PayloadType)
 	p.At, p.Due = n.airing.time(when, from.Arrival)
 	if t.isTS() { // whose timestamp says when it is sent (RFC 2250)
 		p.Timestamp = ticks(p.Due, t.ClockRate)

@@ -182,7 +182,7 @@ func (l *lane) listen() {
 			l.shared.drainErrors(uintptr(l.fd))
 			continue
 		}
-		l.shared.wire.isolation.received(Datagram{Data: append([]byte(nil), buffer[:n]...), From: l.to.addr, Arrival: time.Now()})
+		l.shared.wire.isolation.received(Datagram{Data: append([]byte(nil), buffer[:n]...), From: l.to.addr, To: l.to.from, Arrival: time.Now()})
 	}
 }
 

@@ -20,9 +20,11 @@ type inbox struct {
 	headers [inboxSize]mmsghdr
 	iovecs  [inboxSize]unix.Iovec
 	senders [inboxSize]unix.RawSockaddrInet6
-	stamps  [inboxSize]struct {
+	// A socket is told one thing of a datagram at most: when it came, or to which address.
+	controls [inboxSize]struct {
 		unix.Cmsghdr
 		at unix.Timespec
+		_  [16]byte
 	}
 	// Only the start of each is touched as a rule. The extra keeps those starts from
 	// falling into the same sets of the processor's cache.
@@ -34,7 +36,7 @@ var inboxes = sync.Pool{New: func() any {
 	for i := range b.headers {
 		b.iovecs[i] = iovec(b.data[i][:])
 		h := &b.headers[i]
-		h.Name, h.Iov, h.Control = (*byte)(unsafe.Pointer(&b.senders[i])), &b.iovecs[i], (*byte)(unsafe.Pointer(&b.stamps[i]))
+		h.Name, h.Iov, h.Control = (*byte)(unsafe.Pointer(&b.senders[i])), &b.iovecs[i], (*byte)(unsafe.Pointer(&b.controls[i]))
 		h.SetIovlen(1)
 		b.reset(i)
 	}
@@ -44,7 +46,7 @@ var inboxes = sync.Pool{New: func() any {
 // reset undoes what the kernel writes into a header.
 func (b *inbox) reset(i int) {
 	b.headers[i].Namelen = unix.SizeofSockaddrInet6
-	b.headers[i].SetControllen(int(unsafe.Sizeof(b.stamps[i])))
+	b.headers[i].SetControllen(int(unsafe.Sizeof(b.controls[i])))
 }
 
 // An input is the receiving side of a socket.
@@ -103,6 +105,18 @@ func timeToFill(buffer int) time.Duration {
 // storing it. A shorter interval than the last brings on a read at once.
 func (u *UDP) Gather(every time.Duration) {
 	u.wire.input.set(u.wire.watcher, min(every, u.wire.input.room))
+}
+
+// TellLocalAddress has each datagram say which of the machine's addresses it came to, so that
+// an answer can leave from there. It is not for a socket that is gathered.
+func (u *UDP) TellLocalAddress() {
+	level, option := unix.SOL_IPV6, unix.IPV6_RECVPKTINFO
+	if u.local.Addr().Is4() {
+		level, option = unix.SOL_IP, unix.IP_PKTINFO
+	}
+	_ = u.wire.socket.Control(func(fd uintptr) {
+		_ = unix.SetsockoptInt(int(fd), level, option, 1) // without it, the routing table chooses
+	})
 }
 
 // Receive waits for a datagram or the deadline, if that is not zero, and delivers
@@ -170,8 +184,14 @@ func (in *input) empty(now time.Time, deliver func(Datagram) error) (err error) 
 	b := in.inbox
 	for i := range in.count {
 		d := Datagram{Data: b.data[i][:b.headers[i].size], From: in.sender(&b.senders[i]), Arrival: now}
-		if b.headers[i].Controllen > 0 {
-			d.Arrival = arrival(time.Unix(b.stamps[i].at.Unix()), in.drained, now)
+		switch c := &b.controls[i]; {
+		case b.headers[i].Controllen == 0:
+		case c.Level == unix.SOL_IP:
+			d.To = netip.AddrFrom4((*unix.Inet4Pktinfo)(unsafe.Pointer(&c.at)).Spec_dst)
+		case c.Level == unix.SOL_IPV6:
+			d.To = netip.AddrFrom16((*unix.Inet6Pktinfo)(unsafe.Pointer(&c.at)).Addr).Unmap()
+		default:
+			d.Arrival = arrival(time.Unix(c.at.Unix()), in.drained, now)
 		}
 		if b.reset(i); err == nil {
 			err = deliver(d)

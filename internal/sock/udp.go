@@ -25,6 +25,7 @@ type UDP struct {
 type Datagram struct {
 	Data    []byte
 	From    netip.AddrPort
+	To      netip.Addr // only after TellLocalAddress, and on Linux
 	Arrival time.Time
 }
 
@@ -77,12 +78,13 @@ func (u *UDP) Port() int { return int(u.local.Port()) }
 type Destination struct {
 	wire wireAddress
 	addr netip.AddrPort
+	from netip.Addr
 }
 
 // Destination prepares sending to addr. Linux sends from the given address, if
 // it is valid: players drop media from any but the one that they dialled.
 func (u *UDP) Destination(addr netip.AddrPort, from netip.Addr) *Destination {
-	d := &Destination{addr: addr}
+	d := &Destination{addr: addr, from: from}
 	d.wire.set(u.local.Addr(), addr, from)
 	return d
 }

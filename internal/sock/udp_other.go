@@ -34,6 +34,9 @@ func (u *UDP) Receive(deadline time.Time, deliver func(Datagram) error) error {
 	return deliver(Datagram{Data: w.buffer[:n], From: Unmap(from), Arrival: time.Now()})
 }
 
+// TellLocalAddress does nothing.
+func (*UDP) TellLocalAddress() {}
+
 // Gather does nothing: the socket is read at each arrival.
 func (*UDP) Gather(time.Duration) {}
 
