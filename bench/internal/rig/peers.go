@@ -52,8 +52,8 @@ func (r *Rig) MediaMTX(ctx context.Context, program string, source *Server, chan
 }
 
 // zlMediaKitSettings leave RTSP alone on, and all that bears on its speed as it comes. It pulls a
-// channel when that is first asked for, and keeps it. In origin_url, %.0s swallows the application's
-// name, which it needs before the channel's.
+// channel when that is first asked for, and keeps it. It fills origin_url with an application's name and the
+// channel's, and refuses a result that is shorter than the template. So that name is long, and in the query.
 const zlMediaKitSettings = `[general]
 listen_ip=127.0.0.1
 streamNoneReaderDelayMS=86400000
@@ -98,7 +98,7 @@ func (r *Rig) ZLMediaKit(ctx context.Context, program string, source *Server, ch
 	if err != nil {
 		return nil, err
 	}
-	path, err := r.write(fmt.Sprintf(zlMediaKitSettings, source.url("%.0s%s"), host.Port))
+	path, err := r.write(fmt.Sprintf(zlMediaKitSettings, source.url("%2$s?app=%1$s"), host.Port))
 	if err != nil {
 		return nil, err
 	}
@@ -107,7 +107,7 @@ func (r *Rig) ZLMediaKit(ctx context.Context, program string, source *Server, ch
 	if err != nil {
 		return nil, err
 	}
-	return awaitPeer(ctx, p, host.String()+"/live", channels)
+	return awaitPeer(ctx, p, host.String()+"/television", channels)
 }
 
 // freeAddress is for a server that cannot pick its own port.
