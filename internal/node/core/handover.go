@@ -154,7 +154,7 @@ func (v *Viewer) judgeFeed() {
 		h.stage, h.feed = seeking, nil
 		return
 	}
-	missed := f.hasMissed(v.position.Overlap, v.overlap())
+	missed := f.hasMissed(v.position.Overlap, v.overlap()) || f.cause == absorbed && f.start > h.need
 	if f.cause == running && !missed {
 		return
 	}

@@ -123,7 +123,7 @@ func (l *link) checkPurpose() {
 }
 
 func (l *link) hasPurpose() bool {
-	const handover = 20 * time.Second
+	const handover = 30 * time.Second // or a lead
 	ch, n := l.channel, l.channel.node
 	id, _ := l.Writer.Segment()
 	head := l.timing.Start.Add(time.Duration(l.next-l.first) * packetTime)
