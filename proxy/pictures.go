@@ -103,10 +103,14 @@ func (s *pictureSink) Access(a media.Access) {
 		return
 	}
 	packets := slices.Clone(s.recent[len(s.recent)-1-a.Back:])
+	for _, p := range packets {
+		s.between -= len(p.Payload)
+	}
 	first := packets[0]
-	// Some say that they wind, and send whole GOPs at normal speed.
-	if passed := first.At.Sub(s.key); s.scaled && s.pictures > 0 && passed > s.gop*3/4 &&
-		float64(s.between) > float64(s.format.Rate)*passed.Seconds()/4 {
+	// Some say that they wind, and send whole GOPs at normal speed. Between key frames
+	// there should be no more than clocks and tables.
+	const filler = 10_000 // bytes a second
+	if s.scaled && s.pictures > 0 && float64(s.between) > filler*(first.At.Sub(s.key).Seconds()+0.5) {
 		s.failure = errNotWinding
 		return
 	}

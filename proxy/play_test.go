@@ -197,3 +197,15 @@ func TestLiveViewerLosesNothingWhenMemoryIsFull(t *testing.T) {
 		t.Errorf("%d bytes came in, and %d of %d are in use", s.SourceBytes, s.UsedBytes, s.MemoryBytes)
 	}
 }
+
+func TestFFmpegIsNotLeftPausedByARangeThatCannotBeRead(t *testing.T) {
+	t.Parallel()
+	f := watch(t, serve(t, proxy.Channel{Source: startOrigin(t, 0, "").URL("one")}).url, "tcp")
+	f.OK("PAUSE")
+	if reply := f.Do("PLAY", "Range: npt=1.2.3-"); reply.Status != 457 {
+		t.Errorf("a box gets %s", reply.Line)
+	}
+	if moved, _ := f.Play("Range: npt=1.2.3-", "User-Agent: Lavf61.7.100"); moved != 1 {
+		t.Errorf("FFmpeg goes on %d packets further", moved)
+	}
+}

@@ -212,7 +212,7 @@ func TestTracksStayInSync(t *testing.T) {
 			"m=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=fmtp:96 sprop-parameter-sets=ZwEC,aAM=\r\na=control:v\r\n",
 		Emit: func(n int) (out []rtsptest.Emission) {
 			for track, timestamp := range []int{audioBase + n*480, n * 900} {
-				report, _ := (&rtcp.SenderReport{NTPTime: uint64(n) << 32 / 100, RTPTime: uint32(timestamp)}).Marshal()
+				report, _ := (&rtcp.SenderReport{NTPTime: uint64(n+1) << 32 / 100, RTPTime: uint32(timestamp)}).Marshal()
 				out = append(out, rtsptest.Emission{Channel: 2*track + 1, Data: report})
 			}
 			audio, video := rtsptest.Numbered(n-late+1000), rtsptest.Numbered(n+1000)

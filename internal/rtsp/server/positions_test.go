@@ -30,6 +30,10 @@ func TestPositions(t *testing.T) {
 		{"?shift=10m", []string{"", "npt=12.5-", ""}, "10:50:12.5", "", "npt=12.500-"},
 		{"?shift=10m", []string{"", "npt=0:01:02.25-"}, "10:51:02.25", "", "npt=62.250-"},
 		{"?shift=10m", []string{"", "npt=60-", "npt=0-"}, "10:50:00", "", "npt=0.000-"},
+		{"?shift=10m", []string{"", "npt=-10.-667-"}, "10:49:49.333", "", "npt=0.000-"},
+		{"?shift=10m", []string{"", "npt=0.-67-"}, "10:49:59.933", "", "npt=0.000-"},
+		{"?shift=10m", []string{"", "npt=-10.000-"}, "10:49:50", "", "npt=0.000-"},
+		{"?shift=10m", []string{"", "npt=-5-25"}, "10:49:55", "10:50:25", "npt=0.000-25.000"},
 		{"?shift=10m", []string{"", "npt=end-"}, "11:00:00", "", "npt=600.000-"},
 		{"?shift=10m", []string{"", "npt=now-"}, "11:00:00", "", "npt=600.000-"},
 		{"?shift=10m", []string{"", "npt=9999-"}, "11:00:00", "", "npt=600.000-"},
@@ -100,7 +104,7 @@ func TestBadRangeOrScaleLeavesTheSessionAlive(t *testing.T) {
 	v, _ := rtsptest.Watch(t, newStage(t, Options{}).url, "tcp")
 	for header, want := range map[string]int{
 		"Range: npt=abc-": 457, "Range: npt=NaN-": 457, "Range: npt=Inf-": 457, "Range: npt=1e9-": 457, "Range: npt=-": 457,
-		"Range: npt=-5-": 457, "Range: npt=9-3": 457, "Range: smpte=0:10:00-": 457, "Range: clock=20261310T101400Z-": 457,
+		"Range: npt=--5-": 457, "Range: npt=9-3": 457, "Range: smpte=0:10:00-": 457, "Range: clock=20261310T101400Z-": 457,
 		"Scale: 0": 400, "Scale: fast": 400, "Scale: NaN": 400, "Scale: -Inf": 400,
 	} {
 		if got := v.Do("PLAY", header).Status; got != want {

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
@@ -133,12 +134,12 @@ func awaitSegments(t testing.TB, n *node, holders int) {
 
 // failOver ends the holder three times, with a viewer on every node, and returns
 // the longest stall of the viewer on the last.
-func failOver(t testing.TB, signal syscall.Signal, query string) time.Duration {
-	nodes := startCluster(t, startOrigin(t), 4, "cfe", "relay")
+func failOver(t testing.TB, o *origin.Server, signal syscall.Signal, query string, settle time.Duration) time.Duration {
+	nodes := startCluster(t, o, 4, "cfe", "relay")
 	viewers := watchTogether(t, nodes, query)
 	for len(nodes) > 1 {
 		for _, f := range viewers {
-			f.For(2 * time.Second)
+			f.For(settle)
 		}
 		i := holder(t, nodes)
 		if err := nodes[i].Process.Signal(signal); err != nil {
@@ -166,20 +167,27 @@ func TestViewersOutliveThreeHolders(t *testing.T) {
 	failOvers(func(name string, signal syscall.Signal, query string) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			t.Log("the longest stall was", failOver(t, signal, query))
+			t.Log("the longest stall was", failOver(t, startOrigin(t), signal, query, 2*time.Second))
 		})
 	})
 }
 
 func BenchmarkFailover(b *testing.B) {
 	failOvers(func(name string, signal syscall.Signal, query string) {
-		b.Run(name, func(b *testing.B) {
-			var longest time.Duration
-			for b.Loop() {
-				longest = max(longest, failOver(b, signal, query))
-			}
-			b.ReportMetric(longest.Seconds()*1000, "stall-ms")
-		})
+		for _, start := range []string{"packet", "key-frame"} { // at which the origin starts
+			b.Run(name+"-"+start, func(b *testing.B) {
+				o, err := origin.Start(origin.Config{Archive: time.Hour, KeyFramesOnly: start != "packet", Channels: []origin.Channel{{Name: "one"}}})
+				if err != nil {
+					b.Fatal(err)
+				}
+				defer o.Close()
+				var longest time.Duration
+				for b.Loop() {
+					longest = max(longest, failOver(b, o, signal, query, 8*time.Second+rand.N(time.Second)))
+				}
+				b.ReportMetric(longest.Seconds()*1000, "stall-ms")
+			})
+		}
 	})
 }
 

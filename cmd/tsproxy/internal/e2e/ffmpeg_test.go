@@ -3,6 +3,9 @@
 package e2e
 
 import (
+	"os"
+	"path/filepath"
+	"regexp"
 	"testing"
 	"time"
 
@@ -28,4 +31,20 @@ func ffmpeg(t *testing.T, arguments ...string) string {
 		t.Fatalf("ffmpeg: %v", p.ProcessState)
 	}
 	return p.Dir
+}
+
+// checksums returns the MD5 of each picture that FFmpeg decodes.
+func checksums(t *testing.T, input ...string) []string {
+	t.Helper()
+	dir := ffmpeg(t, append(input, "-an", "-fps_mode", "passthrough", "-f", "framemd5", "list")...)
+	return listedIn(t, dir)
+}
+
+func listedIn(t *testing.T, dir string) []string {
+	t.Helper()
+	list, err := os.ReadFile(filepath.Join(dir, "list"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return regexp.MustCompile(`(?m)[0-9a-f]{32}$`).FindAllString(string(list), -1)
 }

@@ -180,7 +180,6 @@ func TestNetDirectDelivery(t *testing.T) {
 	}
 
 	_ = peer.Process.Kill()
-	f.DropDuplicates = true
 	f.For(3 * time.Second)
 }
 

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -44,17 +43,6 @@ func TestNetFFmpegsMulticastKeepsEveryPicture(t *testing.T) {
 			t.Errorf("%d pictures with leaps %v", len(shown), steps)
 		}
 	})
-}
-
-// checksums returns the MD5 of each picture that FFmpeg decodes.
-func checksums(t *testing.T, input ...string) []string {
-	t.Helper()
-	dir := ffmpeg(t, append(input, "-an", "-fps_mode", "passthrough", "-f", "framemd5", "list")...)
-	list, err := os.ReadFile(filepath.Join(dir, "list"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return regexp.MustCompile(`(?m)[0-9a-f]{32}$`).FindAllString(string(list), -1)
 }
 
 // frameChecksums returns the MD5 of each raw frame in a folder.

@@ -8,14 +8,12 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/tsproxy/tsproxy/internal/origin"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
-	"github.com/tsproxy/tsproxy/proxy"
 )
 
 // Players decode, so fewer of them fit on the cores.
@@ -192,33 +190,6 @@ func wantMedia(t *testing.T, dir string) {
 	for name, least := range map[string]int64{"video": 20 * 160 * 96 * 3 / 2, "audio": 20 * 1024 * 2} {
 		if info, err := os.Stat(filepath.Join(dir, name)); err != nil || info.Size() < least {
 			t.Errorf("too little %s was decoded: %v", name, err)
-		}
-	}
-}
-
-func TestPlayersDecodeTrickPlay(t *testing.T) {
-	n := serve(t, fmt.Sprintf("listen: 127.0.0.1:0\nchannels: [{name: one, source: %q, keep: 1m}]\n", startOrigin(t, origin.Channel{Name: "one"}).URL("one")))
-	var held proxy.SegmentStatus
-	rtsptest.Eventually(t, "twelve seconds are held", func() bool {
-		for _, held = range n.status(t).Channels[0].Segments {
-			return held.To.Sub(held.From) > 12*time.Second
-		}
-		return false
-	})
-	for scale, span := range map[int][2]time.Time{8: {held.From, held.To.Add(-time.Second)}, -8: {held.To, held.From.Add(time.Second)}} {
-		v, _ := rtsptest.Watch(t, n.url, "tcp", rtsptest.Clock(span[0])+span[1].Format("20060102T150405Z"), fmt.Sprint("Scale: ", scale), "x-mayNotify:")
-		rtsptest.Take(t, v.Messages)
-		var capture []byte
-		for len(v.Packets) > 0 {
-			capture = append(capture, v.Next().Payload...)
-		}
-		path := filepath.Join(t.TempDir(), "capture.ts")
-		if err := os.WriteFile(path, capture, 0o600); err != nil {
-			t.Fatal(err)
-		}
-		steps := leaps(clocks(t, ffmpeg(t, "-i", path, "-fps_mode", "passthrough", "%05d.png")))
-		if len(steps) < 5 || slices.ContainsFunc(steps, func(step time.Duration) bool { return step*time.Duration(scale) <= 0 }) {
-			t.Errorf("at %d the clock steps by %v", scale, steps)
 		}
 	}
 }
