@@ -24,7 +24,7 @@ func suiteCommand() *cobra.Command {
 		Use:   "suite",
 		Short: "Measure tsproxy against its targets and yardsticks",
 		Long: `Start an origin, tsproxy nodes, the kernel's floor and a plain relay on loopback,
-and print each figure beside its target. It takes about 15 minutes, on a machine
+and print each figure beside its target. It takes about 11 minutes, on a machine
 that should have nothing else to do.`,
 		Example: `  tsproxy bench suite --mediamtx ./mediamtx --zlmediakit ./MediaServer
   tsproxy bench suite --only udp,tcp --window 10s --rounds 1`,
@@ -35,7 +35,7 @@ that should have nothing else to do.`,
 	flags.StringVar(&s.ZLMediaKit, "zlmediakit", "", "measure this MediaServer executable (`path`) of ZLMediaKit too")
 	flags.StringSliceVar(&s.Only, "only", nil, "measure only these `rows`: "+strings.Join(suite.Rows(), ", "))
 	durationFlag(flags, &s.Duration, "duration", "time that each load is measured")
-	flags.IntVar(&s.Rounds, "rounds", 5, "number of loads of which a CPU figure is the median")
+	flags.IntVar(&s.Rounds, "rounds", 3, "number of loads of which a CPU figure is the median")
 	flags.IntVar(&s.Samples, "samples", measure.DefaultSamples, "number of sessions behind each latency")
 	flags.IntVar(&s.Viewers, "viewers", suite.StandardViewers, "audience of the CPU rows; the others are in proportion")
 	durationFlag(flags, &s.Window, "window", "how much the node holds behind live, and so the time it takes to fill")
