@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -28,6 +29,18 @@ type Access struct {
 	Networks []netip.Prefix
 	// Users, unless empty, maps names to passwords, for Basic or Digest.
 	Users map[string]string
+	// Origins are the web pages whose scripts may read what is served over HTTP, like
+	// https://tv.example, or * for all. By default none may.
+	Origins []string
+}
+
+func (a Access) validate() *ConfigError {
+	for i, origin := range a.Origins {
+		if u, err := url.Parse(origin); origin != "*" && (err != nil || u.Host == "" || !strings.EqualFold(origin, u.Scheme+"://"+u.Host)) {
+			return invalid(fmt.Sprintf("access.origins[%d]", i), "%q is not an origin; write it like https://tv.example, with no path, or \"*\" for all", origin)
+		}
+	}
+	return nil
 }
 
 func within(networks []netip.Prefix, address netip.Addr) bool {

@@ -14,6 +14,7 @@ import (
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
 	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
+	"github.com/tsproxy/tsproxy/internal/web/hls"
 )
 
 // A channel drives one channel's core: it gives it events, and carries out its orders.
@@ -24,6 +25,7 @@ type channel struct {
 	log     *slog.Logger
 	store   *cache.Channel
 	notices notices
+	hls     *hls.Audience // whose lock comes before the channel's
 
 	habits, backupHabits client.Habits
 	sourceFailed         atomic.Int64 // when it last did, by core.Now.Up
@@ -33,13 +35,14 @@ type channel struct {
 	strandings atomic.Uint64 // the store's, as of the last tick
 	ticking    atomic.Bool
 
-	mu     sync.Mutex
-	now    core.Now // when it was locked
-	core   *core.Channel
-	config Channel
-	guide  epg.Guide // which always has an answer for config.GuideID
-	uri    string    // its path and query on any node
-	feeds  map[*core.Feed]*feed
+	mu      sync.Mutex
+	now     core.Now // when it was locked
+	core    *core.Channel
+	config  Channel
+	guide   epg.Guide // which always has an answer for config.GuideID
+	uri     string    // its path and query on any node
+	feeds   map[*core.Feed]*feed
+	markers int // those of the core's viewers that are none
 
 	// Of one that is not listed: the address and headers for its source, and
 	// what tells a peer the same.
@@ -56,6 +59,7 @@ func newChannel(n *Node, key string, listed bool, config Channel, guide epg.Guid
 		node: n, key: key, listed: listed, uri: escapedPath(config.Name),
 		log: n.log.With("channel", config.Name), store: n.cache.NewChannel(), feeds: map[*core.Feed]*feed{},
 	}
+	ch.hls = hls.NewAudience(hlsChannel{ch}, ch.store)
 	ch.core = n.steward.NewChannel(readClock(), key, ch.configure(config, guide), core.CacheStore{Channel: ch.store}, ch.log)
 	return ch
 }
@@ -111,7 +115,9 @@ func (ch *channel) unlock() {
 		case core.Answer:
 			o.Viewer.Sink.(*viewer).answer()
 		case core.Disconnect:
-			o.Viewer.Sink.(*viewer).disconnect()
+			if v, watches := o.Viewer.Sink.(*viewer); watches { // a marker has nothing to stop
+				v.disconnect()
+			}
 		}
 	}
 	ch.deadline.Store(int64(ch.core.Deadline()))
@@ -151,6 +157,7 @@ func (ch *channel) awaitAnswer(ctx context.Context, answered <-chan struct{}) bo
 
 // remove ends the channel's feeds, disconnects its viewers, and frees its memory.
 func (ch *channel) remove() {
+	defer ch.hls.Close()
 	now := ch.lock()
 	defer ch.unlock()
 	ch.core.Remove(now)

@@ -31,7 +31,7 @@ const (
 
 // Config is a node's settings. A zero field means its default.
 type Config struct {
-	// Listen is the RTSP address; the default is :8554.
+	// Listen is the address for RTSP and HTTP; the default is :8554.
 	Listen string
 	// RTPPort is the even UDP port that media leaves from. RTCP has the next.
 	// The default is any free pair.
@@ -151,7 +151,7 @@ func (c *Config) Validate() error {
 	case len(c.Channels) == 0 && c.Origin == "" && c.Transparent == nil:
 		return invalid("channels", "there are none; list at least one with a name and a source")
 	}
-	if err := cmp.Or(c.validateOrigin(), c.validateDelivery(), c.Cluster.validate(), c.Transparent.validate(), c.Limits.validate()); err != nil {
+	if err := cmp.Or(c.validateOrigin(), c.validateDelivery(), c.Cluster.validate(), c.Transparent.validate(), c.Limits.validate(), c.Access.validate()); err != nil {
 		return err
 	}
 	names := map[string]bool{}

@@ -16,6 +16,7 @@ var firstPacketBounds = [...]time.Duration{
 // counters run from the start of the node. The core has more.
 type counters struct {
 	fromSources, fromPeers atomic.Int64 // bytes of payload
+	segmentBytes           atomic.Int64 // sent over HLS
 	lost                   atomic.Int64 // packets, upstream
 	mended                 [normalise.Remedies]atomic.Int64
 	discarded              [normalise.Reasons]atomic.Int64

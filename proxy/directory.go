@@ -8,6 +8,8 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+
+	channels "github.com/tsproxy/tsproxy/internal/web/lineup"
 )
 
 // A directory finds a node's channels. Requests for listed ones take no lock.
@@ -20,12 +22,15 @@ type directory struct {
 }
 
 // A lineup is the settings that can be reloaded, and the channels that they list.
-// It never changes.
+// They never change.
 type lineup struct {
 	Config
 	listed map[string]*channel
 	// byPath has the listed channels under the paths of their sources, for interception.
 	byPath map[string][]listedSource
+	kept   int // how many have a Keep
+
+	published atomic.Pointer[channels.Lineup] // for viewers, as last made
 }
 
 type listedSource struct {
@@ -37,7 +42,9 @@ type listedSource struct {
 func (n *Node) lineup() *lineup { return n.channels.lineup.Load() }
 
 func (l *lineup) add(config Channel, ch *channel) {
-	l.listed[config.Name] = ch
+	if l.listed[config.Name] = ch; config.Keep > 0 {
+		l.kept++
+	}
 	if u, err := url.Parse(config.Source); err == nil {
 		path := strings.Trim(u.Path, "/")
 		l.byPath[path] = append(l.byPath[path], listedSource{u, ch, config.Public})

@@ -43,46 +43,67 @@ func (h handler) Describe(ctx context.Context, r *server.Request) (wire.Descript
 
 func (h handler) Open(ctx context.Context, r *server.Request) (server.Session, wire.Description, error) {
 	ch, caller, description, err := h.find(ctx, r)
-	if err == nil {
-		err = h.gate.openSession(r.Viewer.Addr())
-	}
 	if err != nil {
 		return nil, description, err
 	}
-	v := &viewer{
-		channel: ch, peer: caller.Peer, address: r.Viewer, agent: r.Header.Get("User-Agent"),
-		tracks: description.Tracks, seeksByPTS: seeksByPTS(r, description),
-		out: h.streamer.NewViewer(clockRates(description.Tracks)), answered: make(chan struct{}, 1),
+	v, err := h.newViewer(ch, r, caller, description)
+	if err != nil {
+		return nil, description, err
 	}
-	v.retransmits = h.repairFor(r) == wire.Retransmissions
-	if v.core = ch.core.NewViewer(ch.lock(), caller, v); ch.core.Measured() {
-		v.out.Expect(ch.core.Rate())
-	}
-	v.player = trick.New(v.format())
-	ch.unlock()
+	v.seeksByPTS, v.retransmits = seeksByPTS(r, description), h.repairFor(r) == wire.Retransmissions
 	if h.cluster != nil && h.cluster.settings.Forward == "direct" && !caller.Forwarded() {
 		return &directed{viewer: v}, description, nil
 	}
 	return v, description, nil
 }
 
+// newViewer opens a session, in whatever protocol.
+func (n *Node) newViewer(ch *channel, r *server.Request, caller core.Caller, d wire.Description) (*viewer, error) {
+	if err := n.gate.openSession(r.Viewer.Addr()); err != nil {
+		return nil, err
+	}
+	v := &viewer{
+		channel: ch, peer: caller.Peer, address: r.Viewer, agent: r.Header.Get("User-Agent"),
+		tracks: d.Tracks, out: n.streamer.NewViewer(clockRates(d.Tracks)), answered: make(chan struct{}, 1),
+	}
+	v.core = ch.core.NewViewer(ch.lock(), caller, v)
+	defer ch.unlock()
+	if ch.core.Measured() {
+		v.out.Expect(ch.core.Rate())
+	}
+	v.player = trick.New(v.format())
+	return v, nil
+}
+
 // find returns the channel that a request is for, who asks, and its tracks.
 func (h handler) find(ctx context.Context, r *server.Request) (ch *channel, c core.Caller, d wire.Description, err error) {
+	if c, err = h.enter(r, false); err == nil {
+		ch, d, err = h.locate(ctx, r, c)
+	}
+	return ch, c, d, err
+}
+
+// enter says who asks, or refuses them. One who has been admitted elsewhere is not held to Access.
+func (h handler) enter(r *server.Request, admitted bool) (c core.Caller, err error) {
 	if slices.Contains(r.Via, h.token) || len(r.Via) > maxHops {
-		return nil, c, d, errLoop
+		return c, errLoop
 	}
 	switch c, err = h.identify(r); {
 	case err != nil:
 		err = h.gate.count("peer", err)
+	case admitted && h.draining.Load():
+		err = errDraining
+	case admitted:
 	case c.Peer == "":
 		err = h.admit(r)
 	default:
 		err = h.readOriginNote(r)
 	}
-	if err != nil {
-		return nil, c, d, err
-	}
+	return c, err
+}
 
+// locate returns the channel that a request is for, and its tracks.
+func (h handler) locate(ctx context.Context, r *server.Request, c core.Caller) (ch *channel, d wire.Description, err error) {
 	var to route
 	lineup := h.lineup()
 	if ch = lineup.find(r); ch == nil {
@@ -97,7 +118,7 @@ func (h handler) find(ctx context.Context, r *server.Request) (ch *channel, c co
 			err = gatewayError(err, false)
 		}
 	}
-	return ch, c, d, err
+	return ch, d, err
 }
 
 // find returns the listed channel that r is for, or nil.

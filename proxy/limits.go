@@ -23,6 +23,8 @@ type Limits struct {
 	// Egress is the bit/s that all viewers may get together; by default there is
 	// no limit. Peers are told the node's load against it, or against 1 Gbit/s.
 	Egress int64
+	// Pause is how long a viewer of MPEG-TS over HTTP may not read; the default is 30 minutes.
+	Pause time.Duration
 }
 
 const (
@@ -31,6 +33,9 @@ const (
 )
 
 func (l Limits) validate() *ConfigError {
+	if l.Pause != 0 && l.Pause < time.Second {
+		return invalid("limits.pause", "%v is too short; give at least 1s", l.Pause)
+	}
 	for key, value := range map[string]int64{
 		"connections": int64(l.Connections), "connections_per_address": int64(l.ConnectionsPerAddress),
 		"sessions": int64(l.Sessions), "sessions_per_address": int64(l.SessionsPerAddress),

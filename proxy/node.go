@@ -1,4 +1,4 @@
-// Package proxy is a tsproxy node. It joins the RTSP server, the sources, the cache
+// Package proxy is a tsproxy node. It joins the RTSP and HTTP servers, the sources, the cache
 // and the streamer to the core, which makes the decisions. A program can embed it,
 // with a policy of its own.
 //
@@ -23,6 +23,8 @@ import (
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
+	web "github.com/tsproxy/tsproxy/internal/web/server"
 	"github.com/tsproxy/tsproxy/streamer"
 	"github.com/tsproxy/tsproxy/verdict"
 )
@@ -38,6 +40,8 @@ type Node struct {
 	cache    *cache.Cache
 	streamer *streamer.Streamer
 	server   *server.Server
+	web      *web.Server
+	consents consents
 	cluster  *membership // nil outside one
 	steward  *core.Steward
 	channels directory
@@ -73,7 +77,10 @@ func Start(config Config) (*Node, error) {
 	n.channels.unlisted = map[string]*channel{}
 	n.load(config)
 
-	n.server = server.Serve(listener, handler{n}, server.Options{Timeout: config.SessionTimeout, Zone: config.TimeZone, Gate: n.gate, Logger: n.log})
+	n.web = web.Start(webHandler{Node: n}, web.Options{Timeout: cmp.Or(config.SessionTimeout, wire.DefaultTimeout), Logger: n.log})
+	n.server = server.Serve(listener, handler{n}, server.Options{
+		Timeout: config.SessionTimeout, Zone: config.TimeZone, Gate: n.gate, HTTP: n.web.Serve, Logger: n.log,
+	})
 	if diverted != nil {
 		n.server.Intercept(diverted, handler{n})
 	}
@@ -139,13 +146,14 @@ func (n *Node) open() (listener, diverted net.Listener, err error) {
 
 func closer(c io.Closer) func() { return func() { _ = c.Close() } }
 
-// Addr returns the address that the node answers RTSP on.
+// Addr returns the address that the node answers RTSP and HTTP on.
 func (n *Node) Addr() net.Addr { return n.address }
 
 // Close disconnects viewers and sources, frees the memory, and waits for all that.
 func (n *Node) Close() {
 	n.closing.Do(func() {
 		n.leave()
+		n.web.Close()
 		n.server.Close()
 		n.cancel()
 		n.channels.clear()

@@ -48,6 +48,7 @@ func (n *Node) Drain(ctx context.Context) {
 	await(ctx, math.MaxInt64, func() bool {
 		viewers := 0
 		for _, ch := range n.channels.all() {
+			ch.hls.Dismiss() // they can ask another node for their next segment
 			now := ch.lock()
 			for v := range ch.core.Viewers {
 				if viewers++; v.Peer != "" {

@@ -23,7 +23,7 @@ type Status struct {
 	Feeds       int             `json:"feeds"`
 	Channels    []ChannelStatus `json:"channels"` // in order of name
 
-	// Bytes are those of RTP payloads.
+	// Bytes are those of RTP payloads, and of segments of HLS.
 	SentPackets   int64 `json:"sent_packets"`
 	SentBytes     int64 `json:"sent_bytes"`
 	SourceBytes   int64 `json:"source_bytes"`   // received from origins and parents
@@ -95,7 +95,7 @@ func (n *Node) Status() Status {
 	sent := n.streamer.Stats()
 	status := Status{
 		Time: time.Now().UTC(), RTSP: n.address.String(), Ready: n.Ready(), Refusals: n.gate.refused(), UsedBytes: n.cache.Used(),
-		SentPackets: sent.Packets, SentBytes: sent.Bytes, UnsentPackets: sent.Refused, LateSends: sent.Late,
+		SentPackets: sent.Packets, SentBytes: sent.Bytes + n.counts.segmentBytes.Load(), UnsentPackets: sent.Refused, LateSends: sent.Late,
 		DroppedPackets: sent.Dropped, Repairs: map[string]int64{"sent": sent.Repaired, "refused": sent.Unrepaired},
 	}
 	if n.cluster != nil {
@@ -137,7 +137,7 @@ func (ch *channel) status(now core.Now) ChannelStatus {
 	c := ch.core.Status(now)
 	status := ChannelStatus{
 		Name: ch.key, GuideID: ch.config.GuideID, Listed: ch.listed, Kept: ch.config.Keep > 0, SourceDown: c.Failure != nil,
-		Live: c.Live.Time(), Oldest: c.Oldest.Time(), Viewers: c.Viewers, Feeds: c.Feeds, Segments: []SegmentStatus{},
+		Live: c.Live.Time(), Oldest: c.Oldest.Time(), Viewers: c.Viewers - ch.markers, Feeds: c.Feeds, Segments: []SegmentStatus{},
 	}
 	for s := range ch.core.Segments {
 		full := s.Order.Window > 0 && s.Head.Sub(s.Tail) >= s.Order.Window

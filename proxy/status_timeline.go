@@ -80,8 +80,8 @@ func (n *Node) timeline(name string) (Timeline, epg.Guide, bool) {
 	t := Timeline{ChannelStatus: ch.status(ch.lock()), Positions: []ViewerStatus{}}
 	defer ch.unlock()
 	for each := range ch.core.Viewers {
-		if p, placed := each.Position(); placed {
-			v := each.Sink.(*viewer)
+		v, watches := each.Sink.(*viewer)
+		if p, placed := each.Position(); placed && watches {
 			t.Positions = append(t.Positions, ViewerStatus{
 				Address: v.address.String(), Agent: strings.ToValidUTF8(v.agent[:min(len(v.agent), maxAgent)], ""),
 				At: p.At.Time(), Paused: !each.Playing(), Proxy: len(each.Via) > 0,

@@ -77,6 +77,9 @@ func (n *Node) review() {
 		}
 	})
 	n.publish(advert)
+	for _, ch := range channels {
+		ch.hls.Expire(time.Now())
+	}
 	n.forgetUnused()
 }
 

@@ -13,7 +13,7 @@ import (
 	"github.com/tsproxy/tsproxy/streamer"
 )
 
-// A viewer is one RTSP session: a viewer of the core, and the streamer's output for
+// A viewer is one session: a viewer of the core, and the streamer's output for
 // it. The server calls it from one goroutine at a time.
 type viewer struct {
 	channel *channel
@@ -35,6 +35,7 @@ type viewer struct {
 
 	aim         aim
 	continues   *streamer.Mark // its next seek is to the very packet at which another node stopped
+	opening     time.Duration  // what its next play sends unpaced
 	retransmits bool           // it has been offered RFC 4588
 	seeksByPTS  bool
 	pts         ptsOrigin
@@ -88,7 +89,9 @@ func (v *viewer) Play(until time.Time) {
 func (v *viewer) play(until time.Time) {
 	from, end := v.player.Position().At, instantOf(until)
 	v.player.StopAt(end)
-	v.out.SetPacing(v.channel.node.pacing(v.live.Load(), v.isProxy()))
+	pacing := v.channel.node.pacing(v.live.Load(), v.isProxy())
+	pacing.Opening, v.opening = v.opening, 0
+	v.out.SetPacing(pacing)
 	v.out.Play()
 	now := v.channel.lock()
 	defer v.channel.unlock()

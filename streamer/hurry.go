@@ -24,6 +24,8 @@ type Pacing struct {
 	// Proxy says that the viewer stores what it gets. With a Speed it closes at once, and
 	// while its cursor has nothing it gets sender reports ten times a second.
 	Proxy bool
+	// Opening is how much media is sent first, as far as it is held, and past the peak rate.
+	Opening time.Duration
 }
 
 // SetPacing takes effect at once.
@@ -38,6 +40,8 @@ func (v *Viewer) SetPacing(p Pacing) {
 	}
 	v.pacing, v.shaper.unbound = p, p.Proxy && p.Speed > 1 && v.stream != nil
 	v.shaper.choosePeak()
+	v.pace.gain.ahead += p.Opening
+	v.shaper.credit = int(headroom * p.Opening.Seconds() * float64(v.shaper.rate))
 }
 
 // A gain is how far a viewer has been run ahead of normal speed, which is about what

@@ -103,10 +103,14 @@ func (o *outbox) admit(v *Viewer) bool {
 
 // add queues one packet for t, and returns its size on the wire.
 func (o *outbox) add(t *track, p *cache.Packet) int {
-	from := len(o.headers)
-	o.headers = t.appendHeader(o.headers, p)
 	o.count++
 	o.bytes += int64(len(p.Payload))
+	if t.Packer != nil {
+		o.frames, o.sent = t.Packer.Pack(o.frames, p), o.sent+len(p.Payload)+overhead
+		return len(p.Payload) + overhead
+	}
+	from := len(o.headers)
+	o.headers = t.appendHeader(o.headers, p)
 	return o.queue(t, o.headers[from:], p.Payload)
 }
 

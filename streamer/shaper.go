@@ -30,6 +30,7 @@ type shaper struct {
 	peak    int
 	tokens  int
 	filled  time.Duration // since started
+	credit  int           // bytes that may go unshaped
 	largest int           // of its packets
 
 	rate   int           // of the media
@@ -69,6 +70,9 @@ func (s *shaper) allowance(now time.Duration) int {
 	if passed := min(now-s.filled, time.Second); passed > 0 {
 		s.tokens, s.filled = min(s.tokens+int(int64(s.peak)*int64(passed)/int64(time.Second)), mostAtOnce), now
 	}
+	if lent := min(mostAtOnce-s.tokens, s.credit); lent > 0 {
+		s.tokens, s.credit = s.tokens+lent, s.credit-lent
+	}
 	return s.tokens
 }
 
@@ -85,13 +89,13 @@ func (s *shaper) spend(size int) { s.tokens, s.largest = s.tokens-size, max(s.la
 
 // refill returns how long it takes until a whole burst may go.
 func (s *shaper) refill() time.Duration {
-	return time.Duration(mostAtOnce-s.tokens) * time.Second / time.Duration(s.peak)
+	return time.Duration(max(mostAtOnce-s.tokens-s.credit, 0)) * time.Second / time.Duration(s.peak)
 }
 
 // span returns the most media for one visit. It keeps catching up to twice the speed,
 // where the peak rate does not.
 func (s *shaper) span() time.Duration {
-	if s.peak < 2*s.rate || s.unbound {
+	if s.credit > 0 || s.peak < 2*s.rate || s.unbound {
 		return maxLate
 	}
 	return burst

@@ -19,6 +19,12 @@ type Stream interface {
 	Send(buffers [][]byte)
 }
 
+// A Packer turns a viewer's packets into a stream of bytes.
+type Packer interface {
+	// Pack appends to the buffers of one Stream.Send, and they must last until that.
+	Pack(buffers [][]byte, p *cache.Packet) [][]byte
+}
+
 // An Output is where one track goes: to UDP ports, or interleaved in a Stream.
 // All of a viewer's tracks go the same way.
 type Output struct {
@@ -31,6 +37,10 @@ type Output struct {
 
 	// Bare leaves out the RTP header, and RTCP.
 	Bare bool
+
+	// Packer, with Bare and a Stream, makes the bytes that stand for each packet. They
+	// are sent with nothing around them.
+	Packer Packer
 
 	// RepairType, if not zero, is the payload type in which lost packets of RepairedType
 	// are sent again, as in RFC 4588. Otherwise they are sent as they were.

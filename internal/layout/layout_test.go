@@ -21,7 +21,7 @@ var levels = [][]string{
 	{"cmd", "packaging"},
 	{"bench", "plan", "internal/study"},
 	{"proxy"},
-	{"rtsp", "streamer", "cache", "verdict", "cse", "epg", "internal/node", "internal/rtsp"},
+	{"rtsp", "streamer", "cache", "verdict", "cse", "epg", "internal/node", "internal/rtsp", "internal/web"},
 	{"internal"},
 }
 

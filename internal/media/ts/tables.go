@@ -82,12 +82,15 @@ func (s Section) Program() (p Program) {
 	return p
 }
 
-// NewProgram describes a programme of one stream, which also carries the PCR.
-func NewProgram(s Stream) Program {
+// NewProgram describes a programme whose first stream also carries the PCR.
+func NewProgram(streams ...Stream) Program {
 	l := Listing{Number: 1, MapPID: 0x1000}
-	hi, lo := 0xe0|byte(s.PID>>8), byte(s.PID)
-	pmt := NewSection(PMTTable, l.Number, hi, lo, 0xf0, 0, byte(s.Type), hi, lo, 0xf0, 0)
-	return Program{MapPID: l.MapPID, PCRPID: s.PID, Streams: []Stream{s}, Tables: tables(l, pmt)}
+	withPID := func(body []byte, pid uint16) []byte { return append(body, 0xe0|byte(pid>>8), byte(pid), 0xf0, 0) }
+	body := withPID(nil, streams[0].PID)
+	for _, s := range streams {
+		body = withPID(append(body, byte(s.Type)), s.PID)
+	}
+	return Program{MapPID: l.MapPID, PCRPID: streams[0].PID, Streams: streams, Tables: tables(l, NewSection(PMTTable, l.Number, body...))}
 }
 
 // FirstProgram finds the first programme that the PAT lists and packets have the PMT of.

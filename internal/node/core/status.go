@@ -11,6 +11,9 @@ type Status struct {
 	Live, Oldest   cache.Instant
 	Viewers, Feeds int
 	Failure        error // of the last feed from the source, until one works
+	// Archive is the oldest time that the source is known to play, or zero.
+	Archive cache.Instant
+	LiveFed bool // a feed is at the live edge
 }
 
 // A Held is a segment, and its order.
@@ -23,7 +26,17 @@ type Held struct {
 func (c *Channel) Status(now Now) Status {
 	c.enter(now)
 	c.refresh()
-	return Status{Live: c.edge(), Oldest: c.oldest(), Viewers: c.audience.count, Feeds: len(c.feeds), Failure: c.source.failure}
+	s := Status{Live: c.edge(), Oldest: c.oldest(), Viewers: c.audience.count, Feeds: len(c.feeds), Failure: c.source.failure, LiveFed: c.live != nil}
+	switch {
+	case c.archive.state != ArchiveWorks:
+	case c.archive.since != 0:
+		s.Archive = c.archive.start(c.now)
+	case c.settings.Depth != 0:
+		s.Archive = s.Live.Add(-c.settings.Depth)
+	default:
+		s.Archive = 1
+	}
+	return s
 }
 
 // Segments yields the channel's as of the last event, oldest first.

@@ -57,6 +57,12 @@ func parseTarget(text string, zone *time.Location) (target, error) {
 	return t, nil
 }
 
+// NewRequest returns what a URL or its path says, for a viewer of another protocol.
+func NewRequest(url string, zone *time.Location) (*Request, error) {
+	t, err := parseTarget(url, zone)
+	return &Request{URL: url, Channel: t.channel, Query: t.query, From: t.from, Until: t.until}, err
+}
+
 // setQuery applies the parameters that are about time, and keeps the others as they
 // were written. Players add theirs after a second question mark, but a token may
 // hold one too.

@@ -126,7 +126,7 @@ func TestTheAPIFollowsAViewer(t *testing.T) {
 func TestThePlaylistPlaysAsKodiWouldPlayIt(t *testing.T) {
 	node := startNode(t)
 	base := "rtsp://" + node.Addr().String()
-	const catchUp = `catchup="append" catchup-source="?utc={utc}&lutc={lutc}" catchup-days="1"`
+	const catchUp = `catchup="append" catchup-source="?utc={utc}" catchup-days="1"`
 	got := get(t, serve(t, admin.Options{}, node)+"/playlist.m3u").body
 	want := `#EXTM3U
 #EXTINF:-1 tvg-id="<img src=x> 'Één', #2" tvg-name="<img src=x> 'Één', #2" ` + catchUp + `,<img src=x> 'Één', #2
@@ -137,7 +137,7 @@ func TestThePlaylistPlaysAsKodiWouldPlayIt(t *testing.T) {
 		t.Fatalf("got\n%s\nwant\n%s", got, want)
 	}
 	start := time.Now().Add(-10 * time.Minute).Truncate(time.Second)
-	address := fmt.Sprintf("%s?utc=%d&lutc=%d", strings.Split(got, "\n")[2], start.Unix(), time.Now().Unix())
+	address := fmt.Sprintf("%s?utc=%d", strings.Split(got, "\n")[2], start.Unix())
 	if viewer := rtsptest.Follow(rtsptest.Watch(t, address, "tcp")); !viewer.Stamp.Time.Equal(start) {
 		t.Errorf("catch-up began at %v, want %v", viewer.Stamp.Time, start)
 	}

@@ -2,48 +2,33 @@ package admin
 
 import (
 	"cmp"
-	"fmt"
-	"math"
 	"net"
 	"net/http"
 	"net/url"
-	"strings"
-	"unicode"
+
+	"github.com/tsproxy/tsproxy/internal/web/lineup"
 )
 
-// playlist lists the configured channels as an M3U with the catch-up attributes
-// of Kodi's IPTV Simple client.
+// playlist lists the configured channels as the node's own port does, but for RTSP by default.
 func playlist(node Node) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
+		form, err := lineup.ParseForm(cmp.Or(r.URL.Query().Get("format"), "rtsp"))
+		if err != nil {
+			fail(w, http.StatusBadRequest, err.Error())
+			return
+		}
 		status := node.Status()
 		host, port, _ := net.SplitHostPort(status.RTSP)
 		if net.ParseIP(host).IsUnspecified() {
 			host = cmp.Or(hostOf(r), "localhost")
 		}
-		w.Header().Set("Content-Type", "audio/x-mpegurl; charset=utf-8")
-		fmt.Fprintln(w, "#EXTM3U")
+		var l lineup.Lineup
 		for _, ch := range status.Channels {
-			if !ch.Listed {
-				continue
+			if ch.Listed {
+				l.Channels = append(l.Channels, lineup.Channel{Name: ch.Name, ID: ch.GuideID, Depth: ch.Live.Sub(ch.Oldest)})
 			}
-			// Kodi counts whole days. A request for more than there is plays the oldest.
-			days := max(1, int(math.Ceil(ch.Live.Sub(ch.Oldest).Hours()/24-0.01)))
-			address := url.URL{Scheme: "rtsp", Host: net.JoinHostPort(host, port), Path: "/" + ch.Name}
-			fmt.Fprintf(w, `#EXTINF:-1 tvg-id="%s" tvg-name="%s" catchup="append" catchup-source="?utc={utc}&lutc={lutc}" catchup-days="%d",%[2]s`+"\n%[4]s\n",
-				m3uText(ch.GuideID), m3uText(ch.Name), days, address.String())
 		}
+		w.Header().Set("Content-Type", lineup.ContentType)
+		_, _ = w.Write(l.M3U(form, url.URL{Scheme: "http", Host: net.JoinHostPort(host, port)}, "")) // the client has gone
 	}
-}
-
-// m3uText keeps text inside its quotes and on its line. The format has no escapes.
-func m3uText(text string) string {
-	return strings.Map(func(r rune) rune {
-		switch {
-		case r == '"':
-			return '\''
-		case unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp):
-			return ' '
-		}
-		return r
-	}, text)
 }

@@ -87,8 +87,9 @@ type transparent struct {
 }
 
 type access struct {
-	Networks []string `yaml:"networks"`
-	Users    []user   `yaml:"users"`
+	Networks []string         `yaml:"networks"`
+	Users    []user           `yaml:"users"`
+	Origins  yamlfile.Strings `yaml:"origins"`
 }
 
 type user struct {
@@ -97,12 +98,13 @@ type user struct {
 }
 
 type limits struct {
-	Connections           int           `yaml:"connections"`
-	ConnectionsPerAddress int           `yaml:"connections_per_address"`
-	Sessions              int           `yaml:"sessions"`
-	SessionsPerAddress    int           `yaml:"sessions_per_address"`
-	RequestsPerSecond     int           `yaml:"requests_per_second"`
-	Feeds                 int           `yaml:"feeds"`
-	Egress                units.Bitrate `yaml:"egress"`
-	GuideSize             units.Bytes   `yaml:"guide_size"`
+	Connections           int            `yaml:"connections"`
+	ConnectionsPerAddress int            `yaml:"connections_per_address"`
+	Sessions              int            `yaml:"sessions"`
+	SessionsPerAddress    int            `yaml:"sessions_per_address"`
+	RequestsPerSecond     int            `yaml:"requests_per_second"`
+	Feeds                 int            `yaml:"feeds"`
+	Egress                units.Bitrate  `yaml:"egress"`
+	Pause                 units.Duration `yaml:"pause"`
+	GuideSize             units.Bytes    `yaml:"guide_size"`
 }

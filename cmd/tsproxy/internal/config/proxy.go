@@ -24,7 +24,7 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 		Limits: proxy.Limits{
 			Connections: l.Connections, ConnectionsPerAddress: l.ConnectionsPerAddress,
 			Sessions: l.Sessions, SessionsPerAddress: l.SessionsPerAddress,
-			RequestsPerSecond: l.RequestsPerSecond, Feeds: l.Feeds, Egress: int64(l.Egress),
+			RequestsPerSecond: l.RequestsPerSecond, Feeds: l.Feeds, Egress: int64(l.Egress), Pause: time.Duration(l.Pause),
 		},
 	}
 	if f.Memory == 0 {
@@ -117,7 +117,7 @@ func (p policy) build() (verdict.CacheVerdictManager, error) {
 }
 
 func (a access) settings() (settings proxy.Access, err error) {
-	settings.Users = map[string]string{}
+	settings.Users, settings.Origins = map[string]string{}, a.Origins
 	for i, u := range a.Users {
 		if _, taken := settings.Users[u.Name]; taken || u.Name == "" || u.Password == "" || strings.Contains(u.Name, ":") {
 			return settings, wrong(fmt.Sprintf("access.users[%d]", i), "a user needs a password, and a name of its own without a colon")

@@ -1,0 +1,94 @@
+// Package lineup writes a node's channels for players: as an M3U playlist with the
+// catch-up attributes of Kodi's IPTV Simple client, and as an XMLTV guide.
+package lineup
+
+import (
+	"fmt"
+	"math"
+	"net"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+
+	"github.com/tsproxy/tsproxy/epg"
+)
+
+// ContentType is that of a playlist.
+const ContentType = "audio/x-mpegurl; charset=utf-8"
+
+// A Lineup is the channels at one moment.
+type Lineup struct {
+	Now      time.Time
+	Channels []Channel
+
+	packing sync.Once
+	packed  []byte
+}
+
+// A Channel is one of a Lineup.
+type Channel struct {
+	Name string
+	// ID is what the playlist and the guide both call it.
+	ID string
+	// Depth is how far back it can be played.
+	Depth time.Duration
+	// Programme returns what is on at some time, or false if the guide does not say.
+	Programme func(time.Time) (epg.Programme, bool)
+}
+
+// A Form is a way to play the channels of a playlist.
+type Form struct{ file, catchUp string }
+
+// RTSP has no {lutc} in its template. With one, Kodi takes a stream to end, and seeks
+// no nearer to live than a minute.
+var RTSP = Form{"", `catchup="append" catchup-source="?utc={utc}"`}
+
+// ParseForm returns the form of some name.
+func ParseForm(name string) (Form, error) {
+	switch strings.ToLower(name) {
+	case "rtsp":
+		return RTSP, nil
+	case "ts", "mpegts":
+		return Form{"/mpegts", `catchup="flussonic-ts"`}, nil
+	case "hls", "m3u8":
+		return Form{"/index.m3u8", `catchup="flussonic"`}, nil
+	}
+	return Form{}, fmt.Errorf("format=%.20q is not known; use ts, hls or rtsp", name)
+}
+
+// M3U returns the playlist of a node at some HTTP address. The guide's URL may be empty.
+func (l *Lineup) M3U(form Form, node url.URL, guide string) []byte {
+	if form == RTSP && node.Scheme == "http" && node.Port() == "" {
+		node.Host = net.JoinHostPort(node.Hostname(), "80")
+	}
+	if form == RTSP {
+		node.Scheme = "rtsp"
+	}
+	text := []byte("#EXTM3U")
+	if guide != "" {
+		text = fmt.Appendf(text, ` x-tvg-url="%s"`, quotable(guide))
+	}
+	for _, ch := range l.Channels {
+		// Kodi counts whole days. A request for more than there is plays the oldest.
+		days := max(1, int(math.Ceil(ch.Depth.Hours()/24-0.01)))
+		node.Path = "/" + ch.Name + form.file
+		text = fmt.Appendf(text, "\n"+`#EXTINF:-1 tvg-id="%s" tvg-name="%s" %s catchup-days="%d",%[2]s`+"\n%[5]s",
+			quotable(ch.ID), quotable(ch.Name), form.catchUp, days, node.String())
+	}
+	return append(text, '\n')
+}
+
+// quotable keeps text inside its quotes and on its line. The format has no escapes.
+func quotable(text string) string {
+	return strings.Map(func(r rune) rune {
+		switch {
+		case r == '"':
+			return '\''
+		case unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp):
+			return ' '
+		}
+		return r
+	}, text)
+}

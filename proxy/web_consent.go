@@ -1,0 +1,62 @@
+package proxy
+
+import (
+	"context"
+	"maps"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
+)
+
+// consentLife is how long the origin is not asked again about a viewer over HTTP. A player
+// of HLS makes a request every second or two.
+const consentLife = 30 * time.Second
+
+// consents remembers whom the origin has lately let have a channel that is not listed.
+type consents struct {
+	mu    sync.Mutex
+	given map[applicant]consent
+	swept time.Time
+}
+
+type applicant struct {
+	viewer                      netip.Addr
+	channel, query, credentials string
+}
+
+type consent struct {
+	channel     *channel
+	description wire.Description
+	at          time.Time
+}
+
+// locate is handler.locate, with fewer questions to the origin.
+func (c *consents) locate(ctx context.Context, h handler, r *server.Request, who core.Caller) (*channel, wire.Description, error) {
+	const most = 1 << 16
+	key := applicant{r.Viewer.Addr(), r.Channel, r.Query, r.Header.Get("Authorization")}
+	c.mu.Lock()
+	last, known := c.given[key]
+	c.mu.Unlock()
+	if known && time.Since(last.at) < consentLife && h.channels.find(last.channel.key) == last.channel {
+		return last.channel, last.description, nil
+	}
+	ch, description, err := h.locate(ctx, r, who)
+	if err != nil || ch.listed {
+		return ch, description, err
+	}
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if now := time.Now(); c.given == nil || len(c.given) >= most {
+		c.given = map[applicant]consent{}
+	} else if now.Sub(c.swept) > consentLife {
+		c.swept = now
+		maps.DeleteFunc(c.given, func(_ applicant, old consent) bool { return now.Sub(old.at) > consentLife })
+	}
+	c.given[key] = consent{ch, description, time.Now()}
+	return ch, description, nil
+}
