@@ -10,6 +10,7 @@ import (
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/epg"
 	"github.com/tsproxy/tsproxy/internal/catchup"
+	"github.com/tsproxy/tsproxy/internal/health"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
 	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
@@ -19,13 +20,14 @@ import (
 
 // A channel drives one channel's core: it gives it events, and carries out its orders.
 type channel struct {
-	node    *Node
-	key     string // its name for policies and peers
-	listed  bool   // in the configuration, rather than under the origin
-	log     *slog.Logger
-	store   *cache.Channel
-	notices notices
-	hls     *hls.Audience // whose lock comes before the channel's
+	node     *Node
+	key      string // its name for policies and peers
+	listed   bool   // in the configuration, rather than under the origin
+	log      *slog.Logger
+	store    *cache.Channel
+	notices  notices
+	measures health.Record
+	hls      *hls.Audience // whose lock comes before the channel's
 
 	habits, backupHabits client.Habits
 	sourceFailed         atomic.Int64 // when it last did, by core.Now.Up

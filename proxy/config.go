@@ -73,6 +73,10 @@ type Config struct {
 	Cluster *Cluster
 	// SessionTimeout is how long a playing viewer may be silent; the default is a minute.
 	SessionTimeout time.Duration
+	// SessionRecord is how many sessions are remembered after their end: by default 5,000,
+	// and none if it is negative. SessionLog has each logged as it ends.
+	SessionRecord int
+	SessionLog    bool
 	// TimeZone is that of times in URLs which name none; the default is UTC.
 	TimeZone *time.Location
 	Logger   *slog.Logger
@@ -115,6 +119,8 @@ type Channel struct {
 	GuideID string
 	// GuideNames are tried in turn where the guide has nothing under GuideID.
 	GuideNames []string
+	// Attributes are those of its entry in a playlist, such as tvg-logo, for viewers' playlists to repeat.
+	Attributes map[string]string
 	// GuideShift is how much later than in the guide programmes air.
 	GuideShift time.Duration
 }

@@ -1,6 +1,10 @@
 package proxy
 
 import (
+	"maps"
+	"net/http"
+	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -21,8 +25,44 @@ type counters struct {
 	mended                 [normalise.Remedies]atomic.Int64
 	discarded              [normalise.Reasons]atomic.Int64
 
+	stalls, failures tally
+
 	firstPacket    [len(firstPacketBounds) + 1]atomic.Int64 // in each bucket alone; the last has no bound
 	firstPacketSum atomic.Int64
+}
+
+// A tally counts by some label.
+type tally struct {
+	mu     sync.Mutex
+	counts map[string]int64
+}
+
+func (t *tally) add(label string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.counts == nil {
+		t.counts = map[string]int64{}
+	}
+	t.counts[label]++
+}
+
+// read returns the counts, in which some labels stand even before their first.
+func (t *tally) read(labels ...string) map[string]int64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	counts := map[string]int64{}
+	for _, label := range labels {
+		counts[label] = 0
+	}
+	maps.Copy(counts, t.counts)
+	return counts
+}
+
+// countFailure takes the status of a reply. A redirect or a request for credentials is no failure.
+func (c *counters) countFailure(status int) {
+	if status >= http.StatusBadRequest && status != http.StatusUnauthorized {
+		c.failures.add(strconv.Itoa(status))
+	}
 }
 
 func (c *counters) countFirstPacket(wait time.Duration) {

@@ -62,7 +62,10 @@ func (ch *channel) describe(ctx context.Context, via []string) (wire.Description
 		err = ch.adopt(description, true)
 	}
 	if d.err = err; err != nil {
+		ch.core.Undescribed(ch.now, err)
 		ch.log.Warn("cannot describe the channel", "error", err)
+	} else {
+		ch.core.Answered(ch.now)
 	}
 	return ch.description, err
 }

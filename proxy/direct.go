@@ -128,6 +128,7 @@ func (d *directed) delegate(ctx context.Context, r *server.Request) (server.Cue,
 		}
 	})
 	n.running.Go(func() { d.watch(watching, remote.Ended(), repairs) })
+	d.noteSeek(found{moved: true, from: byPeer, peer: to.Peer}, d.cue(time.Time{}), byViewer)
 	return d.cue(to.At.Time()), true
 }
 
@@ -217,11 +218,13 @@ func (d *directed) relay() {
 
 // takeOver cues the viewer here, on the packet at which the peer was last seen.
 func (d *directed) takeOver(ctx context.Context) (server.Cue, error) {
+	d.asked = time.Now()
+	d.note(Event{Kind: "handover", Cause: byPeer, Peer: d.holder})
 	exact := !d.last.Winding && !trick.Winds(d.scale)
 	if exact {
 		d.continues = &streamer.Mark{At: instantOf(d.last.At), Within: d.last.Within}
 	}
-	cue, err := d.viewer.Seek(ctx, &server.Request{From: server.Position{Anchor: server.Clock, Time: d.last.At}, Exact: exact, Scale: d.scale})
+	cue, err := d.seek(ctx, &server.Request{From: server.Position{Anchor: server.Clock, Time: d.last.At}, Exact: exact, Scale: d.scale}, byPeer)
 	d.orphan, d.continues = err != nil, nil
 	d.live.Store(d.last.Live && d.scale == 1)
 	return cue, err

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/server"
@@ -66,7 +68,12 @@ func (n *Node) newViewer(ch *channel, r *server.Request, caller core.Caller, d w
 		channel: ch, peer: caller.Peer, address: r.Viewer, agent: r.Header.Get("User-Agent"),
 		tracks: d.Tracks, out: n.streamer.NewViewer(clockRates(d.Tracks)), answered: make(chan struct{}, 1),
 	}
+	v.record.Session = Session{
+		Address: v.address, Agent: strings.Clone(v.agent[:min(len(v.agent), 200)]), Channel: ch.key, Transport: "http", Proxy: len(caller.Via) > 0,
+		Began: time.Now().UTC().Round(time.Millisecond),
+	}
 	v.core = ch.core.NewViewer(ch.lock(), caller, v)
+	n.journal.open(v)
 	defer ch.unlock()
 	if ch.core.Measured() {
 		v.out.Expect(ch.core.Rate())

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/health"
 	"github.com/tsproxy/tsproxy/internal/media"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/normalise"
@@ -35,6 +36,8 @@ type ingest struct {
 	writer   *cache.Writer
 	received *atomic.Int64 // the counter of its kind of source
 	primary  uint8
+	monitor  *health.Monitor
+	isTS     bool // its primary track
 	timing   core.Timing
 	began    time.Duration // by core.Now.Up
 
@@ -74,6 +77,7 @@ func (in *ingest) begin(f *feed, timing core.Timing, now core.Now) {
 		in.zero[i] = timing.Start.Ticks(t.ClockRate)
 	}
 	in.Normaliser, in.primary = normalise.New(described, in), uint8(described.Primary)
+	in.monitor, in.isTS = health.NewMonitor(&in.channel.measures), described.Tracks[in.primary].Encoding == "MP2T"
 }
 
 func normalFeed(upstream *client.Feed) normalise.Feed {
@@ -144,6 +148,7 @@ func (in *ingest) Packet(p *normalise.Packet) error {
 	}); err != nil {
 		return err
 	}
+	in.monitor.Packet(p.Payload, in.isTS && p.Track == int(in.primary), p.Lost, p.Due, p.Arrival)
 	in.measure(p)
 	return nil
 }
@@ -186,7 +191,9 @@ func (in *ingest) Access(a media.Access) {
 // Discard implements normalise.Sink.
 func (in *ingest) Discard(r normalise.Reason) {
 	ch := in.channel
-	ch.node.counts.discarded[r].Add(1)
+	if ch.node.counts.discarded[r].Add(1); r == normalise.Junk {
+		ch.measures.Errors[health.Sync].Add(1)
+	}
 	if ch.notices.isNew(r.Meaning()) {
 		ch.log.Warn("discarding what the source sends", "what", r.Meaning())
 	}

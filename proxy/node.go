@@ -19,6 +19,7 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/node/core"
@@ -47,6 +48,11 @@ type Node struct {
 	channels directory
 	counts   counters
 	demand   demand
+	journal  journal
+	warned   struct {
+		at time.Time
+		of []Warning
+	}
 	draining atomic.Bool
 
 	ctx              context.Context
@@ -77,9 +83,9 @@ func Start(config Config) (*Node, error) {
 	n.channels.unlisted = map[string]*channel{}
 	n.load(config)
 
-	n.web = web.Start(webHandler{Node: n}, web.Options{Timeout: cmp.Or(config.SessionTimeout, wire.DefaultTimeout), Logger: n.log})
+	n.web = web.Start(webHandler{Node: n}, web.Options{Timeout: cmp.Or(config.SessionTimeout, wire.DefaultTimeout), Failed: n.counts.countFailure, Logger: n.log})
 	n.server = server.Serve(listener, handler{n}, server.Options{
-		Timeout: config.SessionTimeout, Zone: config.TimeZone, Gate: n.gate, HTTP: n.web.Serve, Logger: n.log,
+		Timeout: config.SessionTimeout, Zone: config.TimeZone, Gate: n.gate, HTTP: n.web.Serve, Failed: n.counts.countFailure, Logger: n.log,
 	})
 	if diverted != nil {
 		n.server.Intercept(diverted, handler{n})

@@ -25,29 +25,35 @@ type found struct {
 	moved  bool // it is not where play stopped
 	exact  bool // nor need it be a random-access point
 	live   bool
+	// Where the media comes from, as in an Event.
+	from, peer string
 }
 
 func (v *viewer) Seek(ctx context.Context, r *server.Request) (server.Cue, error) {
 	v.asked = time.Now()
 	winder := v.stopWinder()
-	cue, err := v.seek(ctx, r)
+	cue, err := v.seek(ctx, r, byViewer)
 	if err != nil && winder != nil && v.winding.Load() {
 		v.startWinder(winder.until)
 	}
 	return cue, err
 }
 
-func (v *viewer) seek(ctx context.Context, r *server.Request) (server.Cue, error) {
+func (v *viewer) seek(ctx context.Context, r *server.Request, cause string) (server.Cue, error) {
 	from, scale := r.From, trick.Clamp(r.Scale)
 	if wind := v.player.Wind(); wind != nil && from.Anchor == server.Here && !trick.Winds(scale) {
 		from = server.Position{Anchor: server.Clock, Time: wind.Resumes().Time()}
 	}
 	f, err := v.find(ctx, from, r.Exact)
 	if err != nil {
-		return server.Cue{}, v.channel.node.refusal(err)
+		err = v.channel.node.refusal(err)
+		v.noteRefusal(err)
+		return server.Cue{}, err
 	}
 	v.aim = aimOf(from, f.asked)
-	return v.cue(ctx, f, scale), nil
+	cue := v.cue(ctx, f, scale)
+	v.noteSeek(f, cue, cause)
+	return cue, nil
 }
 
 // find admits the viewer, and returns where it is to play from.
@@ -77,6 +83,12 @@ func (v *viewer) find(ctx context.Context, from server.Position, exact bool) (fo
 		return found{}, result.Err
 	}
 	f := found{cursor: result.Cursor.(*cache.Cursor), asked: result.Asked, moved: true, exact: exact, live: result.Live}
+	switch f.from, f.peer = "cache", result.Peer; {
+	case result.Peer != "":
+		f.from = byPeer
+	case result.Fetched:
+		f.from = bySource
+	}
 	if v.continues != nil {
 		f.cursor = v.advance(ctx, f.cursor, v.continues)
 	}

@@ -45,6 +45,12 @@ type Status struct {
 	// Discarded counts what sources sent and viewers do not get, by the reason.
 	Discarded map[string]int64 `json:"discarded"`
 
+	// Stalls counts viewers' waits of over 200 ms, by their cause.
+	Stalls map[string]int64 `json:"stalls"`
+	// FailedRequests counts those of RTSP and HTTP, by the status of the reply.
+	FailedRequests map[string]int64 `json:"failed_requests"`
+	Warnings       []Warning        `json:"warnings"`
+
 	Requests       RequestCounts    `json:"requests"`
 	Verdicts       map[string]int64 `json:"verdicts"`        // by action
 	Refusals       map[string]int64 `json:"refusals"`        // by limit
@@ -76,6 +82,7 @@ type ChannelStatus struct {
 	Viewers  int             `json:"viewers"`
 	Feeds    int             `json:"feeds"`
 	Segments []SegmentStatus `json:"segments"`
+	Health   Health          `json:"health"`
 }
 
 // SegmentStatus is a segment, here or at a peer.
@@ -113,6 +120,7 @@ func (n *Node) Status() Status {
 		ch.unlock()
 		status.Channels, status.Viewers, status.Feeds = append(status.Channels, c), status.Viewers+c.Viewers, status.Feeds+c.Feeds
 	}
+	status.Warnings = n.warnings(&status)
 	return status
 }
 
@@ -138,6 +146,7 @@ func (ch *channel) status(now core.Now) ChannelStatus {
 	status := ChannelStatus{
 		Name: ch.key, GuideID: ch.config.GuideID, Listed: ch.listed, Kept: ch.config.Keep > 0, SourceDown: c.Failure != nil,
 		Live: c.Live.Time(), Oldest: c.Oldest.Time(), Viewers: c.Viewers - ch.markers, Feeds: c.Feeds, Segments: []SegmentStatus{},
+		Health: ch.health(c),
 	}
 	for s := range ch.core.Segments {
 		full := s.Order.Window > 0 && s.Head.Sub(s.Tail) >= s.Order.Window

@@ -52,6 +52,7 @@ func (n *Node) reportCounts(s *Status) {
 	for reason := range normalise.Reasons {
 		s.Discarded[reason.String()] = c.discarded[reason].Load()
 	}
+	s.Stalls, s.FailedRequests = c.stalls.read(bySource, byPeer, byNode, byViewer), c.failures.read("502", "504")
 	s.Mended = map[string]int64{}
 	for remedy := range normalise.Remedies {
 		s.Mended[remedy.String()] = c.mended[remedy].Load()

@@ -73,6 +73,7 @@ func (n *Node) review() {
 		for _, ch := range channels {
 			ch.lock()
 			visit(ch.core)
+			ch.watchViewers()
 			ch.unlock()
 		}
 	})
@@ -81,6 +82,7 @@ func (n *Node) review() {
 		ch.hls.Expire(time.Now())
 	}
 	n.forgetUnused()
+	n.logWarnings()
 }
 
 // await polls for a condition that mostly holds at once.

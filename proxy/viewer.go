@@ -33,6 +33,7 @@ type viewer struct {
 	scale    float64
 	winder   *winder
 
+	record      record
 	aim         aim
 	continues   *streamer.Mark // its next seek is to the very packet at which another node stopped
 	opening     time.Duration  // what its next play sends unpaced
@@ -67,7 +68,11 @@ func (v *viewer) disconnect() {
 }
 
 func (v *viewer) Setup(track int, t server.Transport) (ssrc uint32, port int) {
-	v.stream = t.Stream
+	v.channel.lock()
+	if v.stream, v.record.Transport = t.Stream, "tcp"; t.Stream == nil {
+		v.record.Transport = "udp"
+	}
+	v.channel.unlock()
 	return v.out.SetOutput(track, v.outputOf(track, t)), v.channel.node.streamer.Port()
 }
 
@@ -105,7 +110,11 @@ func (v *viewer) Pause() {
 	v.stopWinder()
 	v.out.Pause()
 	v.live.Store(false)
-	v.core.Pause(v.channel.lock())
+	now := v.channel.lock()
+	if v.core.Playing() {
+		v.record.add(Event{Kind: "pause", Cause: byViewer})
+	}
+	v.core.Pause(now)
 	v.endStretch()
 	v.channel.unlock()
 }
@@ -133,7 +142,9 @@ func (v *viewer) Close() {
 	v.stopWinder()
 	v.out.Close()
 	v.channel.node.gate.closeSession(v.address.Addr())
-	v.core.Close(v.channel.lock())
+	now := v.channel.lock()
+	v.endRecord()
+	v.core.Close(now)
 	v.endStretch()
 	v.channel.unlock()
 }

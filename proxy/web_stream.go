@@ -39,14 +39,16 @@ func (h webHandler) Stream(ctx context.Context, r *web.Request) (web.Viewer, err
 	v.asked, v.opening = time.Now(), opening
 	f, err := v.find(ctx, visit.From, false)
 	if err != nil {
+		err = h.refusal(err)
+		v.noteRefusal(err)
 		v.Close()
-		return nil, webError(h.refusal(err))
+		return nil, webError(err)
 	}
 	if f.live {
 		f.cursor = v.channel.earlier(f.cursor, f.asked.Add(-liveBacklog))
 	}
 	v.aim = aimOf(visit.From, f.asked)
-	v.cue(ctx, f, 1)
+	v.noteSeek(f, v.cue(ctx, f, 1), byViewer)
 	return &streamViewer{v, visit.format, visit.Until}, nil
 }
 
@@ -90,7 +92,14 @@ func (s *streamViewer) Over() bool {
 	return status.Ended || status.Lost
 }
 
-func (s *streamViewer) Close() { s.viewer.Close() }
+func (s *streamViewer) Close() {
+	if s.viewer.out.Ended() {
+		s.viewer.Ending("it has reached the end that it asked for", true)
+	} else {
+		s.viewer.Ending("its connection has ended, or was not read", s.viewer.channel.node.Ready())
+	}
+	s.viewer.Close()
+}
 
 // barePacker sends the cache's own bytes.
 type barePacker struct{}

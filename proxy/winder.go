@@ -168,7 +168,7 @@ func (w *winder) land(ctx context.Context, to landing) {
 	if to.at != 0 {
 		from = server.Position{Anchor: server.Clock, Time: to.at.Time()}
 	}
-	_, err := v.seek(ctx, &server.Request{From: from, Scale: 1})
+	_, err := v.seek(ctx, &server.Request{From: from, Scale: 1}, byNode)
 	if err != nil && ctx.Err() != nil {
 		return
 	} else if err != nil { // it stays with what it had

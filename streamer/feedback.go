@@ -4,12 +4,20 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/pion/rtcp"
+
 	"github.com/tsproxy/tsproxy/internal/sequence"
 	"github.com/tsproxy/tsproxy/internal/sock"
 )
 
-// answerNacks repairs what a datagram asks for, if the stream goes to the address that it came from.
-func (s *Streamer) answerNacks(d sock.Datagram) {
+// takeFeedback takes a datagram's report and repairs what it asks for, if the stream goes
+// to the address that it came from.
+func (s *Streamer) takeFeedback(d sock.Datagram) {
+	if report := (rtcp.ReceiverReport{}); report.Unmarshal(d.Data) == nil && len(report.Reports) > 0 {
+		if e := s.rtp.find(d.From.Addr(), func(e *endpoint) bool { return e.ssrc == report.Reports[0].SSRC }); e != nil {
+			e.viewer.takeReports(report.Reports)
+		}
+	}
 	sequence.ReadNacks(d.Data, mostWanted, func(ssrc uint32, numbers []uint16) {
 		if e := s.rtp.find(d.From.Addr(), func(e *endpoint) bool { return e.ssrc == ssrc }); e != nil {
 			e.viewer.Repair(e.track, numbers)

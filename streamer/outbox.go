@@ -66,6 +66,7 @@ func (o *outbox) visit(e *entry) (ticks int) {
 	case v.run != e.run:
 		v.mu.Unlock()
 	case !o.admit(v):
+		v.held(o.now, Blocked)
 		ticks = slots / 2
 	default:
 		ticks = v.pump(o, e.due)

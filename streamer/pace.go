@@ -74,6 +74,7 @@ func (v *Viewer) presentation(p cache.Packet) cache.Instant {
 func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 	now := started.Add(due)
 	if !v.pace.anchored && v.anchor(now) == nil {
+		v.held(o.now, Unsupplied)
 		return slots / 4
 	}
 	if !now.Before(v.pace.nextReport) {
@@ -88,6 +89,7 @@ func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 	packets, status := v.read(o.packets[:0:room], &o.hold, playhead.Add(burst))
 	if len(packets) > 0 {
 		v.send(o, packets)
+		v.moved(o.now, packets[0].At.Sub(v.pace.sent))
 		v.pace.sent, v.pace.busy = packets[len(packets)-1].At, now
 		if excess := playhead.Sub(packets[0].At) - maxLate; excess > 0 {
 			v.pace.wall, playhead = v.pace.wall.Add(v.pace.gain.yield(excess)), playhead.Add(-excess)
@@ -96,6 +98,9 @@ func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 
 	switch v.pace.gain.lags = status == cache.Behind; {
 	case status == cache.Starved:
+		if len(packets) == 0 {
+			v.held(o.now, Unsupplied)
+		}
 		v.starve(now, playhead.Add(burst))
 	case status == cache.Jumped:
 		v.pace.anchored, v.pace.moved = false, true
@@ -103,6 +108,7 @@ func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 	case status == cache.Ended && len(packets) == 0: // a visit after the last packet, so that BYE cannot overtake it
 		v.report(o, now, true)
 		v.run++
+		v.rest()
 		v.ended.Store(true)
 		return never
 	case status == cache.Behind && len(packets) == room:
@@ -123,6 +129,11 @@ func (v *Viewer) send(o *outbox, packets []cache.Packet) {
 			size := o.add(t, &packets[i])
 			v.shaper.spend(size)
 			bytes += size
+			v.vigil.packets, v.vigil.bytes = v.vigil.packets+1, v.vigil.bytes+int64(len(packets[i].Payload))
+			if lost := packets[i].Lost; lost > 0 {
+				v.vigil.missing += int64(lost)
+				v.eventful.Store(true)
+			}
 		}
 	}
 	v.shaper.measure(packets[0].At, bytes)

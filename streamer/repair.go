@@ -146,6 +146,8 @@ func (v *Viewer) repair(o *outbox) {
 		v.shaper.spend(size)
 		r.credit -= size
 		v.streamer.repaired.Add(1)
+		v.vigil.repaired++
+		v.eventful.Store(true)
 	}
 	r.wanted = slices.Delete(r.wanted, 0, done)
 }

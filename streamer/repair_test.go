@@ -67,7 +67,7 @@ func TestRetransmissionHasAStreamOfItsOwn(t *testing.T) {
 func TestOnlyWhatWasSentToTheAskerIsRepaired(t *testing.T) {
 	r, _, _, got := played(t, 30, Output{})
 	from := func(ip string, datagram []byte) {
-		r.answerNacks(sock.Datagram{From: netip.AddrPortFrom(netip.MustParseAddr(ip), 9), Data: datagram})
+		r.takeFeedback(sock.Datagram{From: netip.AddrPortFrom(netip.MustParseAddr(ip), 9), Data: datagram})
 	}
 	ssrc, first := got[0].SSRC, got[0].SequenceNumber
 	from("127.0.0.2", nack(t, ssrc, first))

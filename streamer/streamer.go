@@ -92,8 +92,8 @@ func Listen(ip netip.Addr, rtpPort int, options Options) (*Streamer, error) {
 		s.Close()
 		return nil, err
 	}
-	s.running.Go(func() { s.rtp.listen(s.answerNacks) })
-	s.running.Go(func() { s.rtcp.listen(s.answerNacks) })
+	s.running.Go(func() { s.rtp.listen(s.takeFeedback) })
+	s.running.Go(func() { s.rtcp.listen(s.takeFeedback) })
 	s.running.Go(s.readAside)
 	return s, nil
 }
@@ -110,7 +110,7 @@ func (s *Streamer) readAside() {
 		select {
 		case d := <-s.heardAside:
 			s.rtp.receive(d.From, d.Data, d.Arrival)
-			s.answerNacks(d)
+			s.takeFeedback(d)
 		case <-s.done:
 			return
 		}

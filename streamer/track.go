@@ -58,6 +58,7 @@ type track struct {
 	offset   uint32 // from the cache's timestamps to the viewer's
 
 	packets, octets uint32
+	lost, jitter    uint32 // as the viewer has reported
 
 	history        history
 	repairSequence uint16

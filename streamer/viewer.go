@@ -13,11 +13,11 @@ import (
 // A Viewer is one RTSP session's outgoing media. It keeps one SSRC for each
 // track, and sequence numbers that run on whatever its cursor does.
 type Viewer struct {
-	streamer    *Streamer
-	name        string // RTCP's CNAME, by which players see that tracks belong together
-	heard       atomic.Int64
-	ended, gone atomic.Bool
-	opened      time.Time
+	streamer              *Streamer
+	name                  string // RTCP's CNAME, by which players see that tracks belong together
+	heard                 atomic.Int64
+	ended, gone, eventful atomic.Bool
+	opened                time.Time
 
 	mu      sync.Mutex
 	tracks  []track // one for each of the channel's, with no SSRC unless it is sent
@@ -29,6 +29,7 @@ type Viewer struct {
 	pace    pace
 	shaper  shaper
 	repairs repairs
+	vigil   vigil
 
 	trace    func(Mark)
 	untraced bool // it has sent since that was called
@@ -127,6 +128,7 @@ func (v *Viewer) Cue(c Cursor) []First {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.run++
+	v.rest()
 	v.ended.Store(false)
 	v.pace.moved = v.pace.moved || c != v.cursor
 	v.cursor = c
@@ -149,6 +151,8 @@ func (v *Viewer) Play() {
 	v.mu.Lock()
 	v.run++
 	e := v.entry()
+	v.vigil.last = 0
+	v.moved(now.Sub(started), 0)
 	v.pace.wall, v.pace.nextReport = now, now
 	for _, t := range v.tracks {
 		t.rtp.expectProbe(now)
@@ -171,6 +175,7 @@ func (v *Viewer) Pause() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.run++
+	v.rest()
 }
 
 // Ended reports whether the viewer has stopped at its cursor's end.
@@ -190,6 +195,7 @@ func (v *Viewer) Close() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.run++
+	v.rest()
 	for i := range v.tracks {
 		v.closeEndpoints(&v.tracks[i])
 	}

@@ -28,6 +28,8 @@ const (
 	slotsPerGroup = groupSize - 1
 	// keyFrameSlots is more than the tables and the largest key frame take.
 	keyFrameSlots = 64
+	// The tables come before every so many frames, as TR 101 290 wants them twice a second.
+	tablesPerSecond, tablesEvery = 3, 8
 )
 
 var generatedTables = ts.NewProgram(ts.Stream{PID: videoPID, Type: ts.H264}).Tables
@@ -75,6 +77,7 @@ type multiplex struct {
 	packets []ts.Packet // the null packet, then all others in order
 	slots   []uint8     // for each slot of the second, its index in packets
 	free    int         // the first slot after those in use
+	tables  int         // how many of the packets are
 }
 
 func (m *multiplex) group(n int64) (g group) {
@@ -91,9 +94,7 @@ func (m *multiplex) group(n int64) (g group) {
 func (m *multiplex) layOut(second int64) {
 	m.second, m.free, m.packets = second, 0, append(m.packets[:0], nullPacket)
 	clear(m.slots)
-	for _, table := range generatedTables {
-		m.put(table, second)
-	}
+	m.tables = 0
 
 	picture := m.card
 	drawClock(&picture, time.Unix(second, 0).UTC())
@@ -109,6 +110,12 @@ func (m *multiplex) layOut(second int64) {
 	}
 	for frame, pes := range frames {
 		m.free = max(m.free, frame*len(m.slots)/avc.FrameRate)
+		if frame%tablesEvery == 0 && frame < tablesPerSecond*tablesEvery {
+			for _, table := range generatedTables {
+				m.put(table, second*tablesPerSecond+int64(frame/tablesEvery))
+			}
+			m.tables += len(generatedTables)
+		}
 		m.putFrame(pes, packetsFor(pes)+spare, frame == 0)
 		spare = 0
 	}
@@ -127,7 +134,7 @@ func (m *multiplex) putFrame(pes []byte, packets int, key bool) {
 		size := min(ts.TimedRoom, len(pes)-(packets-1-i))
 		place := int64(m.free + m.free/slotsPerGroup)
 		pcr := m.second*pcrRate + place*pcrRate/(m.perSecond*groupSize)
-		counter := int64(len(m.packets) - 1 - len(generatedTables))
+		counter := int64(len(m.packets) - 1 - m.tables)
 		m.put(ts.NewTimed(videoPID, i == 0, key && i == 0, pcr, pes[:size]), counter)
 		pes = pes[size:]
 	}

@@ -55,6 +55,8 @@ type archive struct {
 
 	holes      []*hole
 	quietUntil time.Duration
+	failure    error // of the last feed from it
+	failedAt   time.Duration
 }
 
 // start returns a time that it is sure to have. That of a sliding archive has moved on
@@ -83,6 +85,13 @@ func (c *Channel) reconsiderArchive() {
 func (c *Channel) Described(now Now, clockRates []int, since cache.Instant) {
 	c.enter(now)
 	c.clockRates, c.archive.since, c.archive.described = clockRates, since, c.now.Up
+}
+
+// Answered says that the source has described the channel. One that nothing was fetched from is then well again.
+func (c *Channel) Answered(now Now) {
+	if c.enter(now); c.source.backoff == 0 {
+		c.source.failure = nil
+	}
 }
 
 // SawArchive says that the source has described itself as one that has an archive.
@@ -129,6 +138,7 @@ func (c *Channel) refusedPast(f *Ask, cause Cause, err error) Cause {
 // viewer gets the nearest that can be had, which the operator must hear of.
 func (c *Channel) archiveFailed(err error) {
 	c.steward.Counts.ArchiveFailures.Add(1)
+	c.archive.failure, c.archive.failedAt = err, c.now.Up
 	if c.now.Up >= c.archive.quietUntil {
 		c.archive.quietUntil = c.now.Up + complainEvery
 		c.log.Warn("the catch-up archive has failed; viewers get the nearest position that can be had", "error", err)
@@ -146,6 +156,7 @@ func (c *Channel) startOfPast(f *Ask, b Beginning) (cache.Instant, error) {
 	if f.Template == playseek && b.Recording {
 		c.setArchive(ArchiveWorks)
 	}
+	c.archive.failure = nil
 	switch behind := c.present().Sub(b.Start); {
 	case b.Start == 0 && c.archive.state == ArchiveWorks:
 		return f.From, nil

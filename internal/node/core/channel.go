@@ -73,6 +73,8 @@ type Channel struct {
 	refusals      []refusal
 	bereavedUntil time.Duration // a peer that gave it has just failed
 
+	peerFailed, peerWaited time.Duration // when one last did; long ago at first
+
 	audience audience
 	searches []*search
 }
@@ -84,7 +86,7 @@ func (s *Steward) NewChannel(now Now, key string, settings Settings, store Store
 	name.Write([]byte(key))
 	c := &Channel{
 		key: key, settings: settings, steward: s, store: store, log: log, random: rand.New(rand.NewPCG(s.config.Seed, name.Sum64())),
-		now: now, used: now.Up, deadline: now.Up,
+		peerFailed: -Never / 2, now: now, used: now.Up, deadline: now.Up,
 		source: source{told: true, rate: UsualRate, gop: usualGOP}, records: map[cache.SegmentID]*segment{},
 	}
 	c.resetArchive()

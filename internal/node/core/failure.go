@@ -84,6 +84,7 @@ type source struct {
 	rateMeasured, gopMeasured bool
 
 	failure   error // of its last feed, until one works
+	last      error // also when one has worked since
 	failedAt  time.Duration
 	backoff   time.Duration
 	retryAt   time.Duration
@@ -126,9 +127,9 @@ func (c *Channel) noteFlow(f *Feed, p Pulse) {
 func (c *Channel) failed(f *Feed) {
 	if c.ranDry(f); f.Peer != "" {
 		// One that has answered, if only with a refusal, is well. So is one whose source has stalled.
-		if f.cause < Finished && !f.peerIsWaiting() {
+		if f.cause < Finished && !f.waited {
 			c.steward.Shun(c.now, f.Peer, f.err)
-			c.bereavedUntil = c.now.Up + time.Second
+			c.bereavedUntil, c.peerFailed = c.now.Up+time.Second, c.now.Up
 		} else if f.From == 0 {
 			c.refusals = append(c.refusals, refusal{f.Peer, c.now.Up})
 		}
@@ -150,5 +151,11 @@ func (c *Channel) failed(f *Feed) {
 	if s.failure == nil {
 		c.log.Warn("lost the source", "error", f.err)
 	}
-	s.failure, s.failedAt = f.err, c.now.Up
+	s.failure, s.last, s.failedAt = f.err, f.err, c.now.Up
+}
+
+// Undescribed says that the source has failed to describe the channel.
+func (c *Channel) Undescribed(now Now, err error) {
+	c.enter(now)
+	c.source.failure, c.source.last, c.source.failedAt = err, err, c.now.Up
 }

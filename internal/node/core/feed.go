@@ -72,6 +72,7 @@ type Feed struct {
 
 	flowed   bool // it has had a packet
 	measured bool
+	waited   bool  // its peer had nothing to send when it failed
 	yields   bool  // to its successor, which comes from a peer
 	merged   bool  // its segment has more than it has fetched
 	cause    Cause // why it has stopped, if it has
@@ -224,6 +225,9 @@ func (f *Feed) watch() {
 
 	pulse := f.link.Pulse()
 	silentAt := f.silentAt(pulse)
+	if f.Peer != "" && f.peerIsWaiting() {
+		c.peerWaited = now
+	}
 	if c.wakeAt(silentAt); now >= silentAt {
 		f.stop(Silent, ErrSilent)
 	} else if f.flowed && now-f.began >= startUp {
@@ -310,6 +314,7 @@ func (f *Feed) stop(cause Cause, err error) {
 	c.wake(0)
 	if cause.isFailure() {
 		c.steward.reviewSoon() // so that peers hear of it
+		f.segment.failedBy, f.waited = f, f.Peer != "" && f.peerIsWaiting()
 		c.failed(f)
 	}
 }

@@ -104,6 +104,7 @@ func (v *Viewer) supply() {
 	if h.stage == supplied {
 		h.stage, h.since = seeking, c.now.Up
 		c.steward.Counts.Handovers.Add(1)
+		v.witness(false)
 	}
 	c.wake(pollEvery)
 	v.handOver()
@@ -242,6 +243,7 @@ func (v *Viewer) jump() {
 		v.lose()
 	} else if v.cursor.Jump(notLater) {
 		c.steward.Counts.Jumps.Add(1)
+		v.witness(true)
 		v.handover = handover{}
 		v.locate()
 		v.note()

@@ -40,6 +40,7 @@ type search struct {
 	exact bool
 
 	feed    *Feed    // the one that it waits for
+	fetched *Feed    // the last that it has opened
 	tooLate *Feed    // one whose first key frame is after the position
 	decided bool     // the policy has counted the request
 	avoid   []string // peers that have failed it
@@ -142,6 +143,9 @@ func (s *search) finish(cursor Cursor, err error) {
 		v.setAdmitted(false)
 	}
 	v.result = Result{Cursor: cursor, Asked: s.asked, Live: s.live || s.exact && len(v.Via) > 0 && s.edge().Sub(s.asked) < nearLive, Err: err}
+	if f := s.fetched; f != nil && f.flowed {
+		v.result.Fetched, v.result.Peer = true, f.Peer
+	}
 	s.orders = append(s.orders, Order{Kind: Answer, Viewer: v})
 }
 
@@ -202,7 +206,8 @@ func (s *search) fetch(decision verdict.Verdict) {
 		s.finish(nil, ErrFeeds)
 		return
 	}
-	s.awaitStart(s.open(r))
+	s.fetched = s.open(r)
+	s.awaitStart(s.fetched)
 }
 
 // held returns the segment that has the position, or whose feed soon will.

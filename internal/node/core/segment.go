@@ -14,6 +14,7 @@ type segment struct {
 	cache.Segment      // as last seen
 	present       bool // the store has it
 	feed          *Feed
+	failedBy      *Feed // the one before, if that has failed
 	order         verdict.Order
 	need          time.Duration // as the store was last told, or zero
 	// ours says that all its times are from this node's clock, and no source's.
@@ -98,7 +99,7 @@ func (c *Channel) merged(m cache.Merge) {
 		into.order.Fate, into.order.Window = verdict.Grow, 0 // until the policy has seen the whole
 		c.setNeed(into)
 	}
-	into.ours = into.ours && from.ours
+	into.ours, into.failedBy = into.ours && from.ours, nil
 
 	feeds, wasLive := [...]*Feed{from.feed, into.feed}, false
 	from.feed, into.feed = nil, nil

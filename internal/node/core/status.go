@@ -1,6 +1,8 @@
 package core
 
 import (
+	"time"
+
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/verdict"
 )
@@ -14,6 +16,14 @@ type Status struct {
 	// Archive is the oldest time that the source is known to play, or zero.
 	Archive cache.Instant
 	LiveFed bool // a feed is at the live edge
+
+	// LastFailure stays when the source is back, and FailedAt is by Now.Up.
+	LastFailure error
+	FailedAt    time.Duration
+	// ArchiveFailure is that of the last feed from an archive that should work, for some minutes.
+	ArchiveFailure error
+	GOP            time.Duration // zero until it has been measured
+	Window         time.Duration // what is held behind live
 }
 
 // A Held is a segment, and its order.
@@ -27,6 +37,16 @@ func (c *Channel) Status(now Now) Status {
 	c.enter(now)
 	c.refresh()
 	s := Status{Live: c.edge(), Oldest: c.oldest(), Viewers: c.audience.count, Feeds: len(c.feeds), Failure: c.source.failure, LiveFed: c.live != nil}
+	const remembered = 10 * time.Minute
+	if s.LastFailure, s.FailedAt = c.source.last, c.source.failedAt; c.source.gopMeasured {
+		s.GOP = c.source.gop
+	}
+	if a := &c.archive; a.state == ArchiveWorks && c.now.Up-a.failedAt < remembered {
+		s.ArchiveFailure = a.failure
+	}
+	if c.live != nil && c.live.segment.present {
+		s.Window = c.live.segment.length()
+	}
 	switch {
 	case c.archive.state != ArchiveWorks:
 	case c.archive.since != 0:

@@ -90,10 +90,12 @@ const (
 
 // A Result is the outcome of a Seek: a cursor to Place, or an error.
 type Result struct {
-	Cursor Cursor
-	Asked  cache.Instant // what the goal meant
-	Live   bool          // that is the live edge or, for a proxy that has lost its feed, as good as
-	Err    error
+	Cursor  Cursor
+	Asked   cache.Instant // what the goal meant
+	Fetched bool          // a feed has been opened for it,
+	Peer    string        // from this peer if from one
+	Live    bool          // that is the live edge or, for a proxy that has lost its feed, as good as
+	Err     error
 }
 
 // Admit counts the viewer against the egress, or refuses it. It comes before Seek or Resume.

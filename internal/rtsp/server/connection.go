@@ -118,7 +118,7 @@ func (c *connection) converse() error {
 		case c.diversion != nil && len(c.sessions) == 0:
 			err = c.diversion.origin.PassFrame(c.reader)
 		default:
-			err = c.skipFrame()
+			err = c.takeFrame()
 		}
 		if err != nil {
 			return err
@@ -127,12 +127,20 @@ func (c *connection) converse() error {
 	}
 }
 
-// skipFrame passes over a viewer's RTCP, which only shows that it is alive.
-func (c *connection) skipFrame() error {
+// takeFrame passes a viewer's RTCP on, unless it is far larger than a report.
+func (c *connection) takeFrame() error {
 	_, size, err := wire.ReadFrameHeader(c.reader)
-	if err == nil {
-		_, err = c.reader.Discard(size)
+	if err != nil {
+		return err
 	}
+	if rtcp, err := c.reader.Peek(size); err == nil {
+		for _, s := range c.sessions {
+			if l, listens := s.media.(Listener); listens {
+				l.Report(rtcp)
+			}
+		}
+	}
+	_, err = c.reader.Discard(size)
 	return err
 }
 
@@ -158,7 +166,9 @@ func (c *connection) answer() error {
 			c.server.options.Logger.Error("cannot answer a viewer", "method", m.Method, "error", err)
 			refused = wire.Refusal(wire.StatusInternalError, "see the server's log")
 		}
-		reply = refuse(refused)
+		if reply = refuse(refused); c.server.options.Failed != nil {
+			c.server.options.Failed(refused.Status)
+		}
 	}
 	if x.session != nil && !x.session.closed.Load() {
 		reply.With("Session", x.session.header())

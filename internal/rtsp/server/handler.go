@@ -74,6 +74,14 @@ type Controller interface {
 	Control(ctx context.Context, call []byte) (answer []byte, err error)
 }
 
+// A Mourner is a Session that is told, just before Close, why it ends, and whether that is the viewer's doing.
+type Mourner interface {
+	Ending(reason string, byViewer bool)
+}
+
+// A Listener is a Session that takes the RTCP which its viewer interleaves.
+type Listener interface{ Report(rtcp []byte) }
+
 // A Cue is where a Seek has landed.
 type Cue struct {
 	Asked  time.Time // what the position meant

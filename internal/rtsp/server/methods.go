@@ -33,7 +33,7 @@ func (x *exchange) setup() (reply *wire.Draft, err error) {
 		}
 		defer func() {
 			if err != nil {
-				x.session.close()
+				x.session.close("its SETUP was refused", true)
 			}
 		}()
 	}
@@ -99,7 +99,7 @@ func (x *exchange) pause() (*wire.Draft, error) {
 }
 
 func (x *exchange) teardown() (*wire.Draft, error) {
-	x.session.close()
+	x.session.close("it has sent TEARDOWN", true)
 	return wire.NewReply(wire.StatusOK), nil
 }
 

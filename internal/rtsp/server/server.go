@@ -39,6 +39,8 @@ type Options struct {
 	// HTTP, if set, serves a connection that speaks HTTP and is no tunnel, until that
 	// ends. It is given what has been read already.
 	HTTP func(conn net.Conn, read []byte)
+	// Failed, if set, is told the status of each request that is refused.
+	Failed func(status int)
 	// Logger gets each request at debug level. Nil means slog.Default.
 	Logger *slog.Logger
 }
@@ -77,7 +79,7 @@ func (s *Server) Close() {
 	s.listener.Close()
 	s.running.Wait()
 	for _, session := range s.allSessions() {
-		session.close()
+		session.close(stopped, false)
 	}
 }
 

@@ -97,11 +97,13 @@ func (s *session) check(now time.Time) {
 	}
 	paused := !s.began.IsZero() && (!s.playing || status.Ended)
 	switch {
+	case s.server.ctx.Err() != nil:
+		s.close(stopped, false)
 	case gone && s.interleaved:
-		s.close()
+		s.close("its connection has ended, or was not read", true)
 	case status.Lost, silence > timeout && (gone || !paused):
 		s.server.options.Logger.Debug("session ended", "viewer", s.viewer, "channel", s.target.channel, "timed_out", !status.Lost)
-		s.close()
+		s.close("it has fallen silent", true)
 		if status.Lost || s.interleaved {
 			c.hangUp()
 		}
@@ -131,9 +133,14 @@ func (s *session) announce(notice string, normal bool) {
 	s.server.running.Go(func() { _, _ = stream.Write(text) })
 }
 
-func (s *session) close() {
+const stopped = "the node has stopped"
+
+func (s *session) close(reason string, byViewer bool) {
 	if s.closed.Swap(true) {
 		return
+	}
+	if m, mourns := s.media.(Mourner); mourns {
+		m.Ending(reason, byViewer)
 	}
 	s.media.Close()
 	s.server.mu.Lock()

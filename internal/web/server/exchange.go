@@ -133,6 +133,9 @@ func (x *exchange) refuse(err error) {
 		x.w.Header().Add("WWW-Authenticate", challenge)
 	}
 	x.begin("text/plain; charset=utf-8", "no-store")
+	if x.options.Failed != nil {
+		x.options.Failed(refused.Status)
+	}
 	x.w.WriteHeader(refused.Status)
 	_, _ = io.WriteString(x.w, cmp.Or(refused.Reason, http.StatusText(refused.Status))+"\n") // the client has gone
 }

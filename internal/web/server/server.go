@@ -20,7 +20,9 @@ type Options struct {
 	// Timeout is how long a connection may be idle, and how long a reply that has an end
 	// may take to be read.
 	Timeout time.Duration
-	Logger  *slog.Logger
+	// Failed, if set, is told the status of each request that is refused.
+	Failed func(status int)
+	Logger *slog.Logger
 }
 
 // A Server answers HTTP on the connections that it is given.

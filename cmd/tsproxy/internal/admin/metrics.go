@@ -38,8 +38,7 @@ func (out sink) state(s *proxy.Status) {
 	var segments, down, ready int64
 	for _, ch := range s.Channels {
 		segments += int64(len(ch.Segments))
-		// A source is tried again only while it is wanted, so an idle channel may be well by now.
-		if ch.SourceDown && ch.Listed && (ch.Viewers > 0 || ch.Kept) {
+		if ch.Listed && ch.Health.Failing {
 			down++
 		}
 	}
@@ -49,7 +48,7 @@ func (out sink) state(s *proxy.Status) {
 	out.by(prometheus.GaugeValue, "build_info", "Always 1, with the version as a label.", "version", map[string]int64{version.Current().Version: 1})
 	out.gauge("ready", "Whether the node takes new viewers.", ready)
 	out.gauge("channels", "Channels known to the node.", int64(len(s.Channels)))
-	out.gauge("sources_down", "Channels that are watched or kept and whose source fails.", down)
+	out.gauge("sources_down", "Channels that are watched, kept or asked for, and whose source fails.", down)
 	out.gauge("viewers", "RTSP sessions, those of other proxies included.", int64(s.Viewers))
 	out.gauge("feeds", "Upstream sessions.", int64(s.Feeds))
 	out.gauge("segments", "Segments in the cache.", segments)
