@@ -73,14 +73,14 @@ type leg struct {
 	failure     error
 }
 
-func (f *feed) runPair(ctx context.Context, sources [2]client.Source) error {
+func (f *feed) runPair(ctx context.Context, plays [2]play) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	p := &pair{feed: f, end: end}
 	p.legs = [2]leg{{pair: p, other: &p.legs[1]}, {pair: p, other: &p.legs[0]}}
 	var running sync.WaitGroup
-	for i, source := range sources {
-		running.Go(func() { p.legs[i].run(ctx, source) })
+	for i, play := range plays {
+		running.Go(func() { p.legs[i].run(ctx, play) })
 	}
 	running.Wait()
 	if p.in != nil {
@@ -92,10 +92,10 @@ func (f *feed) runPair(ctx context.Context, sources [2]client.Source) error {
 	return context.Cause(ctx)
 }
 
-func (p *leg) run(ctx context.Context, source client.Source) {
+func (p *leg) run(ctx context.Context, play play) {
 	for {
 		asking, cancel := context.WithTimeout(ctx, p.feed.Patience)
-		upstream, err := source.Play(asking, time.Time{}, false)
+		upstream, err := play(asking)
 		if cancel(); err == nil {
 			p.mu.Lock()
 			p.upstream, p.failure = upstream, nil
@@ -154,6 +154,8 @@ func (p *leg) Media(track int, data []byte, arrival time.Time) error {
 		return nil
 	case p.lead == p:
 		return p.in.Media(track, data, arrival)
+	case p.upstream.IsCarried(), p.in.feed.upstream.IsCarried(): // only RTP can be merged
+		return errOtherStream
 	case !p.merged && p.other.upstream != nil && !p.upstream.Description.SameTracks(p.other.upstream.Description):
 		return errOtherStream
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
 	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
+	webclient "github.com/tsproxy/tsproxy/internal/web/client"
 	"github.com/tsproxy/tsproxy/internal/web/hls"
 )
 
@@ -30,7 +31,8 @@ type channel struct {
 	hls      *hls.Audience // whose lock comes before the channel's
 
 	habits, backupHabits client.Habits
-	sourceFailed         atomic.Int64 // when it last did, by core.Now.Up
+	memories             [2]webclient.Memory // the same two, over HTTP
+	sourceFailed         atomic.Int64        // when it last did, by core.Now.Up
 
 	// For telling when it is due without its lock.
 	deadline   atomic.Int64
@@ -83,7 +85,7 @@ func (ch *channel) configure(config Channel, guide epg.Guide) core.Settings {
 		s.Archive = core.ArchiveNone
 	case ch.config.templated():
 		s.Template = &core.Template{Text: text, Ends: catchup.HasEnd(text), Floor: func(from, now cache.Instant) cache.Instant {
-			if !catchup.HasTime(text) {
+			if !catchup.HasTime(text) || ch.config.asksOverHTTP(text) { // a download passes over what comes early
 				return from
 			}
 			return cache.InstantOf(catchup.Floor(text, from.Time(), now.Time(), ch.node.config.TimeZone))

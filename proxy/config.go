@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -58,6 +59,9 @@ type Config struct {
 	Channels []Channel
 	// Origin, if set, is an rtsp:// URL that serves every path not in Channels.
 	Origin string
+	// SourceNetworks are where sources over HTTP may lead the node, though they are local,
+	// link-local or private.
+	SourceNetworks []netip.Prefix
 	// PerViewer names the query parameters, such as tokens, in which URLs of the
 	// same stream may differ, under Origin or when intercepted.
 	PerViewer []string
@@ -86,9 +90,14 @@ type Config struct {
 type Channel struct {
 	// Name is the path that it is served at.
 	Name string
-	// Source is an rtsp://, rtsps:// or satip:// URL, with credentials if it needs
-	// them, or a multicast group: rtp:// or udp://[SENDER@]GROUP:PORT.
+	// Source is an rtsp://, rtsps://, satip://, http:// or https:// URL, with credentials if
+	// it needs them, or a multicast group: rtp:// or udp://[SENDER@]GROUP:PORT.
 	Source string
+	// UserAgent is what the node calls itself to a source over HTTP; the default is tsproxy.
+	UserAgent string
+	// ListedBy is the URL of the playlist that has named the channel, if the operator has
+	// not. Its own URLs of HTTP are then held to the same rules as redirects.
+	ListedBy string
 	// Backup is a second source. If it carries the same RTP, the two are merged packet
 	// by packet. Otherwise it takes over when Source fails.
 	Backup string
@@ -111,7 +120,8 @@ type Channel struct {
 	// hours, or Keep if that is longer.
 	MaxWindow time.Duration
 	// Archive is how the source serves the past: "clock", "none", a URL
-	// template, another RTSP URL to ask by clock, or by default "auto", which finds out.
+	// template, one of Kodi's words for that ("shift", "flussonic", "xc"), another
+	// URL to ask by clock, or by default "auto", which finds out.
 	Archive string
 	// ArchiveDepth is how far back the archive reaches, or zero if that is not known.
 	ArchiveDepth time.Duration
@@ -191,6 +201,8 @@ func (c *Channel) validate() *ConfigError {
 		return invalid("transport", "%q is not known; use auto, tcp, udp or multicast", c.Transport)
 	case c.SourceTimeout != 0 && c.SourceTimeout < leastSourceTimeout:
 		return invalid("source_timeout", "%v is too short; give at least %v", c.SourceTimeout, leastSourceTimeout)
+	case strings.ContainsFunc(c.UserAgent, unicode.IsControl):
+		return invalid("user_agent", "%q has a control character; leave that out", c.UserAgent)
 	case c.ArchiveDepth < 0:
 		return invalid("archive", "its depth is negative; give a length such as 72h, or none")
 	case c.Keep < 0:
@@ -198,16 +210,20 @@ func (c *Channel) validate() *ConfigError {
 	case c.MaxWindow != 0 && c.MaxWindow < max(c.Keep, time.Second):
 		return invalid("max_window", "%v is too short; give at least 1s, and no less than keep", c.MaxWindow)
 	}
-	if err := (rtsp.Source{URL: c.Source}).Check(); err != nil {
+	if err := CheckSource(c.Source); err != nil {
 		return &ConfigError{"source", err}
 	}
-	if err := (rtsp.Source{URL: c.Backup}).Check(); err != nil && c.Backup != "" {
+	if err := CheckSource(c.Backup); err != nil && c.Backup != "" {
 		return &ConfigError{"backup", err}
 	}
-	if rtsp.IsMulticast(c.Source) && (c.Archive == "clock" || catchup.IsQuery(c.Archive)) {
-		return invalid("archive", "a multicast group has no past; give the rtsp:// URL of an archive")
+	if rtsp.IsMulticast(c.Source) && (c.Archive == "clock" || catchup.IsQuery(c.Archive) || catchup.IsMode(c.Archive)) {
+		return invalid("archive", "a multicast group has no past; give the URL of an archive")
 	}
-	if c.templated() {
+	if catchup.IsMode(c.Archive) {
+		if _, err := catchup.OfMode(c.Archive, c.Source); err != nil {
+			return &ConfigError{"archive", err}
+		}
+	} else if c.templated() {
 		if err := catchup.Check(c.Archive); err != nil {
 			return &ConfigError{"archive", err}
 		}
@@ -228,6 +244,9 @@ func (c Channel) withDefaults() Channel {
 	c.Archive, c.GuideID = cmp.Or(c.Archive, "auto"), cmp.Or(c.GuideID, c.Name)
 	if c.Archive == "auto" && rtsp.IsMulticast(c.Source) {
 		c.Archive = "none"
+	}
+	if template, err := catchup.OfMode(c.Archive, c.Source); err == nil {
+		c.Archive = template
 	}
 	if c.Transport == "auto" {
 		c.Transport = ""

@@ -46,9 +46,9 @@ func (ch *channel) describe(ctx context.Context, via []string) (wire.Description
 	defer close(d.done)
 	ch.describing = d
 	source := ch.source(via)
-	asks, patience := []func(context.Context) (wire.Description, error){source.Describe}, ch.config.SourceTimeout
+	asks, patience := []func(context.Context) (wire.Description, error){ch.describer(source)}, ch.config.SourceTimeout
 	if ch.config.Backup != "" && !multicast.IsURL(source.URL) {
-		asks = append(asks, ch.backup(source).Describe)
+		asks = append(asks, ch.describer(ch.backup(source)))
 	}
 
 	ch.unlock()

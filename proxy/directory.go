@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	webclient "github.com/tsproxy/tsproxy/internal/web/client"
 	channels "github.com/tsproxy/tsproxy/internal/web/lineup"
 )
 
@@ -27,8 +28,9 @@ type lineup struct {
 	Config
 	listed map[string]*channel
 	// byPath has the listed channels under the paths of their sources, for interception.
-	byPath map[string][]listedSource
-	kept   int // how many have a Keep
+	byPath  map[string][]listedSource
+	servers map[string]bool // those of HTTP that the operator has written
+	kept    int             // how many have a Keep
 
 	published atomic.Pointer[channels.Lineup] // for viewers, as last made
 }
@@ -45,7 +47,8 @@ func (l *lineup) add(config Channel, ch *channel) {
 	if l.listed[config.Name] = ch; config.Keep > 0 {
 		l.kept++
 	}
-	if u, err := url.Parse(config.Source); err == nil {
+	l.trust(config)
+	if u, err := url.Parse(config.Source); err == nil && !webclient.IsURL(config.Source) {
 		path := strings.Trim(u.Path, "/")
 		l.byPath[path] = append(l.byPath[path], listedSource{u, ch, config.Public})
 	}
@@ -75,7 +78,7 @@ func (n *Node) load(config Config) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	old := cmp.Or(d.lineup.Load(), &lineup{})
-	next := &lineup{Config: config, listed: map[string]*channel{}, byPath: map[string][]listedSource{}}
+	next := &lineup{Config: config, listed: map[string]*channel{}, byPath: map[string][]listedSource{}, servers: map[string]bool{}}
 	for _, c := range config.Channels {
 		ch := old.listed[c.Name]
 		if ch == nil || !ch.reconfigure(c, config.Guide) {

@@ -47,8 +47,8 @@ func (f *feed) plan() func(context.Context) error {
 	ch := f.channel
 	if f.paired = ch.config.Backup != "" && f.Peer == "" && f.From == 0; f.paired {
 		source := ch.source(f.Via)
-		sources := [2]client.Source{source, ch.backup(source)}
-		return func(ctx context.Context) error { return f.runPair(ctx, sources) }
+		plays := [2]play{ch.playFrom(&f.Ask, source), ch.playFrom(&f.Ask, ch.backup(source))}
+		return func(ctx context.Context) error { return f.runPair(ctx, plays) }
 	}
 	plays := ch.plays(&f.Ask, 0)
 	return func(ctx context.Context) error { return f.run(ctx, plays) }
@@ -73,6 +73,9 @@ func (ch *channel) plays(a *core.Ask, scale float64) []play {
 
 // playFrom returns the way to ask a source for a position.
 func (ch *channel) playFrom(a *core.Ask, source client.Source) play {
+	if overHTTP := ch.playOverHTTP(a, source); overHTTP != nil {
+		return overHTTP
+	}
 	var from time.Time
 	switch t := a.Template; {
 	case a.From == 0:

@@ -81,7 +81,7 @@ func (in *ingest) begin(f *feed, timing core.Timing, now core.Now) {
 }
 
 func normalFeed(upstream *client.Feed) normalise.Feed {
-	f := normalise.Feed{Tracks: normalTracks(upstream.Description.Tracks), Timestamps: upstream.Timestamps}
+	f := normalise.Feed{Tracks: normalTracks(upstream.Description.Tracks), Timestamps: upstream.Timestamps, Stream: upstream.IsCarried()}
 	for _, track := range upstream.Missing {
 		f.Tracks[track].Missing = true
 	}

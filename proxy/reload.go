@@ -11,8 +11,8 @@ import (
 
 var errDraining = &wire.Error{Status: http.StatusServiceUnavailable, Reason: "this node is shutting down"}
 
-// Reload takes over the Channels, Origin, PerViewer, Guide, Access and Limits of
-// config; other settings need a restart. A channel keeps its viewers and its
+// Reload takes over the Channels, Origin, PerViewer, Guide, SourceNetworks, Access and
+// Limits of config; other settings need a restart. A channel keeps its viewers and its
 // cache unless its source has changed. After an error nothing has changed.
 func (n *Node) Reload(config Config) error {
 	err := config.Validate()

@@ -19,12 +19,12 @@ import (
 var ErrUnusable = errors.New("the template cannot be used")
 
 var (
-	braces  = regexp.MustCompile(`\$?\{[^{}]*\}`)
-	rtspURL = regexp.MustCompile(`(?i)^rtsps?://`)
+	braces   = regexp.MustCompile(`\$?\{[^{}]*\}`)
+	wholeURL = regexp.MustCompile(`(?i)^(rtsp|http)s?://`)
 )
 
-// IsURL reports whether a template is a whole RTSP URL.
-func IsURL(template string) bool { return rtspURL.MatchString(template) }
+// IsURL reports whether a template is a whole URL, of RTSP or HTTP.
+func IsURL(template string) bool { return wholeURL.MatchString(template) }
 
 // IsQuery reports whether a template is to be added to the source's URL.
 func IsQuery(template string) bool { return strings.IndexAny(template, "?&") == 0 }
@@ -34,7 +34,7 @@ func IsQuery(template string) bool { return strings.IndexAny(template, "?&") == 
 func Check(template string) error {
 	switch {
 	case !IsURL(template) && !IsQuery(template):
-		return errors.New("it is not auto, none, clock or a template that starts with rtsp://, ? or &")
+		return errors.New("it is not auto, none, clock, shift, flussonic, xc or a template that starts with rtsp://, http://, ? or &")
 	case IsQuery(template) && !HasTime(template):
 		return errors.New("the template has no time in it; add a placeholder such as {utc} or {start:YmdHMS}")
 	}

@@ -70,7 +70,7 @@ func TestCheckRefuses(t *testing.T) {
 		unusable bool
 	}{
 		"yes":                         {"auto, none", false},
-		"http://o/{utc}":              {"rtsp://", false},
+		"ftp://o/{utc}":               {"rtsp://", false},
 		"?a=b":                        {"no time", false},
 		"?at={when}":                  {"{when}", false},
 		"?at={catchup-id}":            {"{catchup-id}", false},

@@ -65,6 +65,8 @@ type Feed struct {
 	Timestamps map[int]uint32
 	// Parity says that FEC may come, and Paired that a second path may.
 	Parity, Paired bool
+	// Stream says that it is bare MPEG-TS in pieces of any size, and not in datagrams.
+	Stream bool
 }
 
 // A Packet is one that is fit to store. Its times count from the feed's start.
@@ -131,6 +133,9 @@ func New(f Feed, sink Sink) *Normaliser {
 		if n.tracks = append(n.tracks, newTrack(n, i, t)); f.Parity {
 			n.tracks[i].mender.expectParity(parityTrial)
 		}
+	}
+	if t := n.tracks[f.Primary]; f.Stream {
+		t.format.decided, t.cutter.recutting = bare, true
 	}
 	if f.Paired {
 		n.pair = &pair{tracks: make([]pairedTrack, len(f.Tracks))}

@@ -27,6 +27,7 @@ type Feed struct {
 	Timestamps map[int]uint32
 
 	source     Source
+	carrier    Carrier     // nil unless it comes by another protocol
 	connection *connection // nil for a multicast group
 	controls   []string    // the URLs that were played: the session's, or each track's
 	tuned      bool        // a SAT>IP tuner has named the stream
@@ -59,6 +60,7 @@ func (f *Feed) Gather(every time.Duration) {
 	every = max(every.Truncate(sock.Beat), sock.Beat)
 	hasSockets := slices.ContainsFunc(f.inlets, func(in *inlet) bool { return in.medium != byTCP })
 	switch {
+	case f.carrier != nil:
 	case !hasSockets && (f.Start.IsZero() || f.bare.Load()): // arrival is all that times it, and TCP does not tell that
 		f.connection.reader.input.Gather(sock.Beat)
 	case !hasSockets:
@@ -71,6 +73,9 @@ func (f *Feed) Gather(every time.Duration) {
 // Close ends the session. It may be called at any time, and again.
 func (f *Feed) Close() {
 	f.closing.Do(func() {
+		if f.carrier != nil {
+			f.carrier.Close()
+		}
 		if f.connection != nil {
 			f.connection.tearDown(f.controls)
 		}

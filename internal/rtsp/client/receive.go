@@ -30,6 +30,9 @@ type Sink interface {
 // one that falls silent.
 func (f *Feed) Receive(ctx context.Context, sink Sink) error {
 	defer f.Close()
+	if f.carrier != nil {
+		return f.carrier.Receive(ctx, sink)
+	}
 	f.sink, f.ssrc = sink, rand.Uint32()
 	err := f.deliverEarly()
 	if err == nil {

@@ -65,7 +65,7 @@ func parseURL(text string) (*url.URL, error) {
 	case err != nil:
 		return nil, errors.New("it is not a URL; write special characters in a password as %XX")
 	case defaultPorts[u.Scheme] == "" || u.Hostname() == "":
-		return nil, errors.New("it is not a URL that can be played; write it like rtsp://origin.example/one or rtp://239.1.1.1:5000")
+		return nil, errors.New("it is not a URL that can be played; write it like rtsp://origin.example/one, http://origin.example/one.m3u8 or rtp://239.1.1.1:5000")
 	}
 	return u, nil
 }

@@ -190,7 +190,7 @@ func (s Settings) withChannels(downloaded map[string]playlistCopy) (Settings, er
 		if err != nil {
 			return s, wrong(listKey(in.source, "playlist", i), "%w", err)
 		}
-		if err := l.addPlaylist(p); err != nil {
+		if err := l.addPlaylist(location, p); err != nil {
 			return s, err
 		}
 		if in.PlaylistGuide {

@@ -79,7 +79,7 @@ func TestErrorsNameTheLineAndNoSecret(t *testing.T) {
 		"    max_window: 1m\n    keep: 2m":             `c.yaml:4: channels\[0\].max_window`,
 		"    archive: yes":                             `c.yaml:4: channels\[0\].archive`,
 		"  - name: one\n    source: rtsp://o/a":        `c.yaml:4: channels\[1\].name`,
-		"  - name: b\n    source: http://u:SECRET@o/a": `c.yaml:5: channels\[1\].source`,
+		"  - name: b\n    source: ftp://u:SECRET@o/a":  `c.yaml:5: channels\[1\].source`,
 		"  - name: b\n    source: rtp://10.0.0.1:5000": `c.yaml:5: channels\[1\].source`,
 	} {
 		_, err := load(t, oneChannel+text+"\n")

@@ -29,6 +29,7 @@ type file struct {
 	PlaylistEncoding string           `yaml:"playlist_encoding"`
 	PlaylistGuide    bool             `yaml:"playlist_guide"`
 	PlaylistRefresh  units.Duration   `yaml:"playlist_refresh"`
+	SourceNetworks   []string         `yaml:"source_networks"`
 	PerViewer        []string         `yaml:"per_viewer"`
 	HTTPToken        string           `yaml:"http_token"`
 	Pprof            bool             `yaml:"pprof"`
@@ -57,6 +58,7 @@ type channelKeys struct {
 	MaxWindow     *units.Duration `yaml:"max_window"`
 	SourceTimeout *units.Duration `yaml:"source_timeout"`
 	Archive       *string         `yaml:"archive"`
+	UserAgent     *string         `yaml:"user_agent"`
 	GuideID       *string         `yaml:"guide_id"`
 }
 

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/m3u"
 	"github.com/tsproxy/tsproxy/internal/catchup"
+	"github.com/tsproxy/tsproxy/internal/download"
 	"github.com/tsproxy/tsproxy/internal/textfile"
 	"github.com/tsproxy/tsproxy/internal/yamlfile"
 	"github.com/tsproxy/tsproxy/proxy"
@@ -34,6 +36,7 @@ func (k channelKeys) apply(c *proxy.Channel) {
 	if k.Archive != nil {
 		c.Archive, c.ArchiveDepth = lowerWord(m3u.LowerScheme(*k.Archive)), 0
 	}
+	set(&c.UserAgent, k.UserAgent)
 	set(&c.GuideID, k.GuideID)
 }
 
@@ -102,12 +105,19 @@ func (l *lineup) withDefaults(name, source string) proxy.Channel {
 	if rtsp.IsMulticast(source) && (c.Archive == "clock" || catchup.IsQuery(c.Archive)) {
 		c.Archive = ""
 	}
+	// Nor is a mode meant for a source that it does not fit.
+	if _, err := catchup.OfMode(c.Archive, source); catchup.IsMode(c.Archive) && (err != nil || rtsp.IsMulticast(source)) {
+		c.Archive = ""
+	}
 	return c
 }
 
-func (l *lineup) addPlaylist(p m3u.Playlist) error {
+func (l *lineup) addPlaylist(location string, p m3u.Playlist) error {
 	l.warnings = append(l.warnings, p.Warnings...)
 	for _, e := range p.Entries {
+		if download.IsURL(location) {
+			e.ListedBy = strings.TrimSpace(location)
+		}
 		if err := l.addEntry(e); err != nil {
 			return err
 		}
@@ -118,6 +128,7 @@ func (l *lineup) addPlaylist(p m3u.Playlist) error {
 func (l *lineup) addEntry(e m3u.Entry) error {
 	c := l.withDefaults(l.unique(e.Name), e.Source)
 	c.GuideNames, c.GuideShift, c.ArchiveDepth = e.GuideNames, e.GuideShift, e.ArchiveDepth
+	c.ListedBy, c.UserAgent = e.ListedBy, cmp.Or(e.UserAgent, c.UserAgent)
 	if e.HasGuideID || c.GuideID == "" {
 		c.GuideID = e.GuideID
 	}

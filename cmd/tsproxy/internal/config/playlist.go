@@ -47,7 +47,7 @@ func (c playlistCopy) parse(location, encoding string) (m3u.Playlist, error) {
 	}
 	p := m3u.Parse(name, string(text))
 	if len(p.Entries) == 0 {
-		return p, fmt.Errorf("%s has no channel that can be played; each needs an rtsp://, rtp:// or udp:// line", name)
+		return p, fmt.Errorf("%s has no channel that can be played; each needs an rtsp://, http://, rtp:// or udp:// line", name)
 	}
 	if guessed != "" {
 		p.Warnings = slices.Insert(p.Warnings, 0,

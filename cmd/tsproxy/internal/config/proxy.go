@@ -45,6 +45,9 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 	if c.Policy, err = f.Policy.build(); err != nil {
 		return c, &proxy.ConfigError{Key: "policy", Err: err}
 	}
+	if c.SourceNetworks, err = networks("source_networks", f.SourceNetworks); err != nil {
+		return c, err
+	}
 	if c.Access, err = f.Access.settings(); err != nil {
 		return c, err
 	}

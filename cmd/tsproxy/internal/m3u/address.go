@@ -1,6 +1,7 @@
 package m3u
 
 import (
+	"net/url"
 	"regexp"
 	"strings"
 
@@ -13,8 +14,9 @@ var (
 	beforeOptions = regexp.MustCompile(`^(?:\{[^{}]*\}|[^|])*`)
 	// A $ can also be part of a password, a path or a token. What follows it then
 	// goes on like a URL, or at least has nothing in it that a URL could not.
-	label      = regexp.MustCompile(`\$(?:[^$/@&=?{}]+|[^$@{}]*[^!-~][^$@{}]*)$`)
-	guideComma = regexp.MustCompile(`(?i)\s*[,;\s]\s*(https?://)`)
+	label       = regexp.MustCompile(`\$(?:[^$/@&=?{}]+|[^$@{}]*[^!-~][^$@{}]*)$`)
+	agentOption = regexp.MustCompile(`(?i)[|&]user-agent=([^&]*)`)
+	guideComma  = regexp.MustCompile(`(?i)\s*[,;\s]\s*(https?://)`)
 )
 
 // LowerScheme returns a URL with its scheme in small letters, and other text as it is.
@@ -27,6 +29,18 @@ func address(text string) string {
 		text, _, _ = strings.Cut(text, "$")
 	}
 	return strings.TrimSpace(label.ReplaceAllString(text, ""))
+}
+
+// agentIn returns the User-Agent among a URL's |options, if any.
+func agentIn(text string) string {
+	m := agentOption.FindStringSubmatch(text[len(beforeOptions.FindString(text)):])
+	if m == nil {
+		return ""
+	}
+	if agent, err := url.PathUnescape(m[1]); err == nil {
+		return agent
+	}
+	return m[1]
 }
 
 // splitGuides parts a list only before a URL, since a query may have commas of its own.

@@ -11,10 +11,8 @@ import (
 	"github.com/tsproxy/tsproxy/rtsp"
 )
 
-const shiftTemplate = "?utc={utc}&lutc={lutc}"
-
 // archive turns the catch-up attributes into a channel's archive setting. It is
-// empty if they say nothing, or nothing that can be done over RTSP.
+// empty if they say nothing, or nothing that can be done.
 func (a attributes) archive(source string) (string, error) {
 	mode, template := strings.ToLower(a["catchup"]), address(a["catchup-source"])
 	if days, _ := a.number("timeshift"); mode == "" && template == "" && days > 0 {
@@ -23,20 +21,24 @@ func (a attributes) archive(source string) (string, error) {
 	switch mode {
 	case "disabled", "none":
 		return "none", nil
-	case "shift", "timeshift":
-		template = shiftTemplate
 	case "append":
 		if template != "" && !catchup.IsQuery(template) && !scheme.MatchString(template) {
 			template = source + template
 		}
 	}
+	// Where a mode does not fit the source, a catchup-source beside it may.
+	if derived, err := catchup.OfMode(mode, source); err == nil {
+		template = derived
+	} else if catchup.IsMode(mode) && template == "" {
+		return "", err
+	}
 	switch {
 	case template == "":
 		return "", withoutTemplate(mode)
 	case !catchup.IsURL(template) && rtsp.IsMulticast(source):
-		return "", errors.New("a multicast group has no past, and no RTSP URL is given for it")
+		return "", errors.New("a multicast group has no past, and no URL is given for it")
 	case !catchup.IsURL(template) && !catchup.IsQuery(template):
-		return "", errors.New("catchup-source is not an RTSP URL")
+		return "", errors.New("catchup-source is not an RTSP or HTTP URL")
 	}
 	correction, err := a.hours("catchup-correction")
 	if err = cmp.Or(catchup.Check(template), err); err != nil {
@@ -51,8 +53,6 @@ func withoutTemplate(mode string) error {
 	switch mode {
 	case "", "default", "append":
 		return nil // Kodi takes the template from its own settings, as defaults.archive gives it here
-	case "flussonic", "flussonic-hls", "flussonic-ts", "fs", "xc":
-		return fmt.Errorf("catchup=%q is for HTTP sources", mode)
 	case "vod":
 		return errors.New(`catchup="vod" asks for programmes by their ids, and not for a time`)
 	}

@@ -18,7 +18,6 @@ import (
 
 	"github.com/tsproxy/tsproxy/internal/catchup"
 	"github.com/tsproxy/tsproxy/proxy"
-	"github.com/tsproxy/tsproxy/rtsp"
 )
 
 var (
@@ -57,7 +56,7 @@ type parser struct {
 func Parse(name, text string) Playlist {
 	var p parser
 	var header, entry attributes
-	var title string
+	var title, agent string
 	for i, line := range strings.Split(text, "\n") {
 		p.place = fmt.Sprintf("%s:%d", name, i+1)
 		// Playlists that were joined end to end have byte-order marks inside.
@@ -67,12 +66,14 @@ func Parse(name, text string) Playlist {
 			p.Guides = append(p.Guides, splitGuides(header["x-tvg-url"])...)
 		} else if rest, found := cutDirective(line, "#EXTINF:"); found {
 			entry, title = parseEntry(rest)
+		} else if rest, found := cutDirective(line, "#EXTVLCOPT:http-user-agent="); found {
+			agent = strings.Trim(rest, `" `)
 		} else if line != "" && line[0] != '#' {
 			all := attributes{}
 			maps.Copy(all, header) // which gives the defaults
 			maps.Copy(all, entry)
-			p.add(all, title, line)
-			entry, title = nil, ""
+			p.add(all, title, line, cmp.Or(agentIn(line), agent))
+			entry, title, agent = nil, "", ""
 		}
 	}
 	return p.Playlist
@@ -118,13 +119,13 @@ var wanted = []string{
 	"catchup", "catchup-source", "catchup-days", "catchup-correction", "timeshift",
 }
 
-func (p *parser) add(a attributes, title, line string) {
+func (p *parser) add(a attributes, title, line, agent string) {
 	tidy := func(name string) string {
 		return strings.Trim(strings.Join(strings.FieldsFunc(name, unicode.IsControl), " "), "/ ")
 	}
 	name := cmp.Or(tidy(title), tidy(a["tvg-name"]), tidy(a["tvg-id"]), "channel")
 	source := address(line)
-	if err := (rtsp.Source{URL: source}).Check(); err != nil {
+	if err := proxy.CheckSource(source); err != nil {
 		p.warn("%q is left out: %v", name, err)
 		return
 	}
@@ -133,7 +134,7 @@ func (p *parser) add(a attributes, title, line string) {
 	}
 	names := slices.DeleteFunc([]string{a["tvg-id"], a["tvg-name"], name}, func(name string) bool { return name == "" })
 	e := Entry{Place: p.place, HasGuideID: len(names) > 1, Channel: proxy.Channel{
-		Name: name, Source: source, GuideID: names[0], GuideNames: names[1:],
+		Name: name, Source: source, UserAgent: tidy(agent), GuideID: names[0], GuideNames: names[1:],
 	}}
 	var err error
 	if e.GuideShift, err = a.hours("tvg-shift"); err != nil {

@@ -23,16 +23,20 @@ rtp://@233.252.0.1:5000
 #EXTINF:-1,Web
 gopher://o/web
 udp://233.252.0.2:5000
+#EXTINF:-1,Far
+#EXTVLCOPT:http-user-agent=Box/1.0 (a, b)
+HTTPS://o/far.m3u8
 `
 
 func TestParse(t *testing.T) {
 	p := Parse("p.m3u", sample)
 	none := []string{}
 	want := []proxy.Channel{
-		{Name: "新闻, HD", Source: "rtsp://o/a", Archive: "?playseek={utc:YmdHMS}-", GuideID: "a.id", GuideNames: []string{"A, too", "新闻, HD"}, GuideShift: -90 * time.Minute},
-		{Name: "one", Source: "rtsp://o/b", Archive: shiftTemplate, ArchiveDepth: 36 * time.Hour, GuideID: "B, too", GuideNames: []string{"one"}, GuideShift: time.Hour},
+		{Name: "新闻, HD", Source: "rtsp://o/a", UserAgent: "x", Archive: "?playseek={utc:YmdHMS}-", GuideID: "a.id", GuideNames: []string{"A, too", "新闻, HD"}, GuideShift: -90 * time.Minute},
+		{Name: "one", Source: "rtsp://o/b", Archive: "?utc={utc}&lutc={lutc}", ArchiveDepth: 36 * time.Hour, GuideID: "B, too", GuideNames: []string{"one"}, GuideShift: time.Hour},
 		{Name: "one", Source: "rtp://@233.252.0.1:5000", Archive: "rtsp://past/c?t=${start}", GuideID: "one", GuideNames: none, GuideShift: time.Hour},
 		{Name: "channel", Source: "udp://233.252.0.2:5000", GuideID: "channel", GuideNames: none, GuideShift: time.Hour},
+		{Name: "Far", Source: "https://o/far.m3u8", UserAgent: "Box/1.0 (a, b)", GuideID: "Far", GuideNames: none, GuideShift: time.Hour},
 	}
 	var got []proxy.Channel
 	for _, e := range p.Entries {
@@ -72,17 +76,26 @@ func TestCatchUp(t *testing.T) {
 		{``, `catchup="Append" catchup-source="/past/{utc}"`, unicast, "rtsp://o/a/past/{utc}", ""},
 		{``, `catchup="append" catchup-source="RTSP://p/{utc}"`, group, "rtsp://p/{utc}", ""},
 		{``, `catchup-source="?t=${(b)yyyyMMddHHmmss|UTC}|User-Agent=x"`, unicast, "?t=${(b)yyyyMMddHHmmss|UTC}", ""},
-		{``, `timeshift="3"`, unicast, shiftTemplate, ""},
-		{``, `tvg-rec="3"`, unicast, shiftTemplate, ""},
+		{``, `timeshift="3"`, unicast, "?utc={utc}&lutc={lutc}", ""},
+		{``, `tvg-rec="3"`, unicast, "?utc={utc}&lutc={lutc}", ""},
 		{``, `tvg-rec="0"`, unicast, "", ""},
 		{`catchup="append" catchup-source="&t={utc}"`, `catchup-source=""`, unicast, "&t={utc}", ""},
-		{`catchup="append" catchup-source="&t={utc}"`, `catchup-type="shift"`, unicast, shiftTemplate, ""},
+		{`catchup="append" catchup-source="&t={utc}"`, `catchup-type="shift"`, unicast, "?utc={utc}&lutc={lutc}", ""},
 		{`catchup="shift"`, `catchup="disabled"`, unicast, "none", ""},
 		{`catchup-correction="-2.5"`, `catchup="shift"`, unicast, "?utc={utc|+9000s}&lutc={lutc}", ""},
-		{`catchup-correction="-2.5"`, `catchup="shift" catchup-correction="0"`, unicast, shiftTemplate, ""},
+		{`catchup-correction="-2.5"`, `catchup="shift" catchup-correction="0"`, unicast, "?utc={utc}&lutc={lutc}", ""},
 		{`catchup="shift"`, ``, group, "", "multicast"},
-		{``, `catchup-source="http://p/{utc}"`, unicast, "", "not an RTSP URL"},
-		{``, `catchup="fs"`, unicast, "", "HTTP"},
+		{``, `catchup-source="http://p/{utc}"`, group, "http://p/{utc}", ""},
+		{``, `catchup-source="file:///{utc}"`, unicast, "", "not an RTSP or HTTP URL"},
+		{``, `catchup="append" catchup-source="?t={utc}"`, "http://o/a.ts", "?t={utc}", ""},
+		{``, `catchup="flussonic"`, "http://o/a/index.m3u8?token=1", "http://o/a/timeshift_rel-{offset}.m3u8?token=1", ""},
+		{``, `catchup="flussonic"`, "http://o/a/b/mono.m3u8", "http://o/a/b/mono-timeshift_rel-{offset}.m3u8", ""},
+		{``, `catchup="flussonic"`, "http://o/a/mpegts", "http://o/a/timeshift_abs-{utc}.ts", ""},
+		{``, `catchup="fs"`, "https://o/a/live?t={}", "https://o/a/timeshift_abs-{utc}.ts?t=%7B%7D", ""},
+		{``, `catchup="xc"`, "http://o:8/u/p/12", "http://o:8/timeshift/u/p/{duration:60|-1m}/{Y}-{m}-{d}:{H}-{M}/12.ts", ""},
+		{``, `catchup="xc"`, "http://o/live/u/p/12.m3u8", "http://o/timeshift/u/p/{duration:60|-1m}/{Y}-{m}-{d}:{H}-{M}/12.m3u8", ""},
+		{``, `catchup="xc"`, "http://o/12", "", "USER/PASSWORD"},
+		{``, `catchup="fs"`, unicast, "", "http://HOST"},
 		{``, `catchup="vod"`, unicast, "", "vod"},
 		{``, `catchup="maybe"`, unicast, "", "no known mode"},
 		{``, `catchup="shift" catchup-correction="noon"`, unicast, "none", "catchup-correction"},
