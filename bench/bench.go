@@ -31,12 +31,12 @@ func Command() *cobra.Command {
 			"  tsproxy bench latency\n  tsproxy bench suite",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) > 0 {
-				return fmt.Errorf("a measurement comes first: latency, load, control, replay or suite; see '%s --help'", cmd.CommandPath())
+				return fmt.Errorf("a measurement comes first: latency, load, control, zap, replay or suite; see '%s --help'", cmd.CommandPath())
 			}
 			return cmd.Help()
 		},
 	}
-	cmd.AddCommand(latencyCommand(), loadCommand(), controlCommand(), replayCommand(), suiteCommand())
+	cmd.AddCommand(latencyCommand(), loadCommand(), controlCommand(), zapCommand(), replayCommand(), suiteCommand())
 	cmd.AddCommand(yardstickCommands()...)
 	return cmd
 }

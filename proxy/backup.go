@@ -164,6 +164,9 @@ func (p *leg) Media(track int, data []byte, arrival time.Time) error {
 		ch.notice("its backup does not carry the same RTP, so one of the two stands by")
 		return errOtherStream
 	}
+	if !isBackup {
+		p.in.tap.compared(data, p.merged)
+	}
 	p.reportSilence(arrival)
 	return err
 }
@@ -174,6 +177,7 @@ func (p *leg) takeLead() error {
 		p.end(err)
 		return errOtherStream
 	}
+	in.tap.backupLeads = p == &p.legs[1]
 	if p.lead, p.in = p, in; p == &p.legs[1] && (p.other.failure != nil || p.other.first.IsZero()) {
 		p.feed.channel.log.Warn("the backup has taken over from the source")
 	}

@@ -3,6 +3,7 @@ package proxy
 import (
 	"context"
 	"log/slog"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,6 +28,7 @@ type channel struct {
 	log      *slog.Logger
 	store    *cache.Channel
 	notices  notices
+	boxes    boxes
 	measures health.Record
 	hls      *hls.Audience // whose lock comes before the channel's
 
@@ -58,6 +60,13 @@ type channel struct {
 	describing  *describing
 }
 
+// A sink is a front end's side of one of the core's viewers. It is called with the channel locked.
+type sink interface {
+	answer()
+	disconnect()
+	who() (address netip.AddrPort, agent string)
+}
+
 func newChannel(n *Node, key string, listed bool, config Channel, guide epg.Guide) *channel {
 	ch := &channel{
 		node: n, key: key, listed: listed, uri: escapedPath(config.Name),
@@ -72,8 +81,12 @@ func newChannel(n *Node, key string, listed bool, config Channel, guide epg.Guid
 func (ch *channel) configure(config Channel, guide epg.Guide) core.Settings {
 	ch.config = config.withDefaults()
 	ch.guide = guideFor(ch.config, guide)
+	return ch.settings()
+}
+
+func (ch *channel) settings() core.Settings {
 	s := core.Settings{
-		Keep: ch.config.Keep, MaxWindow: ch.config.MaxWindow, Patience: ch.config.SourceTimeout, Linger: core.Linger,
+		Keep: min(max(ch.config.Keep, ch.boxes.keep()), ch.config.MaxWindow), MaxWindow: ch.config.MaxWindow, Patience: ch.config.SourceTimeout, Linger: core.Linger,
 		Archive: core.ArchiveWorks, Depth: ch.config.ArchiveDepth, Programme: ch.programme, Backup: ch.config.Backup != "",
 		// One more member costs a group's sender nothing.
 		Standby: ch.config.Standby, OwnFeed: ch.config.Standby || multicast.IsURL(ch.config.Source),
@@ -117,10 +130,10 @@ func (ch *channel) unlock() {
 			ch.feeds[o.Feed].cancel()
 			delete(ch.feeds, o.Feed)
 		case core.Answer:
-			o.Viewer.Sink.(*viewer).answer()
+			o.Viewer.Sink.(sink).answer()
 		case core.Disconnect:
-			if v, watches := o.Viewer.Sink.(*viewer); watches { // a marker has nothing to stop
-				v.disconnect()
+			if s, watches := o.Viewer.Sink.(sink); watches { // a marker has nothing to stop
+				s.disconnect()
 			}
 		}
 	}

@@ -37,14 +37,16 @@ type Cluster struct {
 	Place string
 }
 
-// gossipAddress parses an IP address and port, either of which may be left out.
-func gossipAddress(text string) (netip.AddrPort, error) {
+func gossipAddress(text string) (netip.AddrPort, error) { return addressOr(text, defaultGossipPort) }
+
+// addressOr parses an IP address and port, either of which may be left out.
+func addressOr(text string, usualPort uint16) (netip.AddrPort, error) {
 	text = strings.Replace(text, "localhost", "127.0.0.1", 1)
 	if text == "" || strings.HasPrefix(text, ":") && !strings.HasPrefix(text, "::") {
 		text = "0.0.0.0" + text
 	}
 	if ip, err := netip.ParseAddr(text); err == nil {
-		return netip.AddrPortFrom(ip, defaultGossipPort), nil
+		return netip.AddrPortFrom(ip, usualPort), nil
 	}
 	return netip.ParseAddrPort(text)
 }
@@ -94,6 +96,9 @@ func (n *Node) join() error {
 	config := cse.Config{
 		Name: n.config.Node, Key: settings.Key, Place: settings.Place,
 		RTSP: sock.AddrPort(n.address), Logger: n.log,
+	}
+	if n.fcc != nil {
+		config.FCC = n.fcc.Addr()
 	}
 	config.Bind, _ = gossipAddress(settings.Bind)
 	if settings.Advertise != "" {
@@ -164,7 +169,7 @@ func (n *Node) publish(advert core.Advert) {
 	for _, s := range advert.Segments {
 		state.Segments = append(state.Segments, cse.Segment{
 			ID: s.ID, Channel: s.Channel, Tail: s.From, Head: s.To, Fed: s.Fed, Growing: s.Fate == verdict.Grow, Limit: s.Window,
-			Part: int(s.Part), Standby: s.Standby,
+			Part: int(s.Part), Standby: s.Standby, Bursts: s.Fed && n.givesBursts(s.Channel),
 		})
 	}
 	m.Publish(state)

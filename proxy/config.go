@@ -75,6 +75,8 @@ type Config struct {
 	Policy verdict.CacheVerdictManager
 	// Cluster, if set, makes the node share its cache with others.
 	Cluster *Cluster
+	// FCC, if set, makes the node serve boxes that watch by multicast.
+	FCC *FCC
 	// SessionTimeout is how long a playing viewer may be silent; the default is a minute.
 	SessionTimeout time.Duration
 	// SessionRecord is how many sessions are remembered after their end: by default 5,000,
@@ -167,7 +169,7 @@ func (c *Config) Validate() error {
 	case len(c.Channels) == 0 && c.Origin == "" && c.Transparent == nil:
 		return invalid("channels", "there are none; list at least one with a name and a source")
 	}
-	if err := cmp.Or(c.validateOrigin(), c.validateDelivery(), c.Cluster.validate(), c.Transparent.validate(), c.Limits.validate(), c.Access.validate()); err != nil {
+	if err := cmp.Or(c.validateOrigin(), c.validateDelivery(), c.Cluster.validate(), c.FCC.validate(), c.Transparent.validate(), c.Limits.validate(), c.Access.validate()); err != nil {
 		return err
 	}
 	names := map[string]bool{}

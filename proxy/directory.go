@@ -104,6 +104,7 @@ func (n *Node) load(config Config) {
 	d.sort()
 	n.steward.SetLimits(cmp.Or(config.Limits.Feeds, defaultFeeds), config.Limits.Egress)
 	n.gate.setLimits(config.Limits)
+	n.configureFCC(next)
 }
 
 // clear removes every channel.

@@ -34,6 +34,7 @@ type ingest struct {
 	channel  *channel
 	feed     *feed
 	writer   *cache.Writer
+	tap      tap
 	received *atomic.Int64 // the counter of its kind of source
 	primary  uint8
 	monitor  *health.Monitor
@@ -59,6 +60,7 @@ type ingest struct {
 
 func (in *ingest) begin(f *feed, timing core.Timing, now core.Now) {
 	in.writer, in.received, in.timing, in.began = f.Writer.(*cache.Writer), in.channel.node.counts.from(f.Peer), timing, now.Up
+	in.tap = f.tap()
 	described := normalFeed(f.upstream)
 	described.Began, described.Behind = started.Add(now.Up), now.Wall.Sub(timing.Start)
 	described.Parity, described.Paired = f.upstream.MayHaveParity(), f.paired
@@ -142,10 +144,10 @@ func (in *ingest) Packet(p *normalise.Packet) error {
 	if offset := p.At - p.Due; offset != in.offset && in.flowing {
 		in.writer.Leap(offset - in.offset)
 	}
-	if err := in.writer.Append(cache.Packet{
+	if err := in.tap.append(in.writer, cache.Packet{
 		At: in.timing.Start.Add(p.At), Timestamp: in.zero[p.Track] + p.Timestamp,
 		Track: uint8(p.Track), PayloadType: p.PayloadType, Marker: p.Marker, Lost: uint8(min(p.Lost, math.MaxUint8)), Payload: p.Payload,
-	}); err != nil {
+	}, p, in.began); err != nil {
 		return err
 	}
 	in.monitor.Packet(p.Payload, in.isTS && p.Track == int(in.primary), p.Lost, p.Due, p.Arrival)
@@ -180,7 +182,7 @@ func (in *ingest) measure(p *normalise.Packet) {
 // Access implements normalise.Sink.
 func (in *ingest) Access(a media.Access) {
 	in.writer.MarkAccess(cache.Access{Track: in.primary, Back: a.Back, Lead: a.Lead, Skip: a.Skip, Anywhere: a.Anywhere})
-	if in.keyed {
+	if in.tap.key(a.Back); in.keyed {
 		in.pulse.gop.Store(max(int64(in.due-in.key), in.pulse.gop.Load()*7/8))
 	} else {
 		in.channel.tick()

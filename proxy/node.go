@@ -23,6 +23,7 @@ import (
 
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/node/core"
+	"github.com/tsproxy/tsproxy/internal/node/fcc"
 	"github.com/tsproxy/tsproxy/internal/rtsp/server"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 	web "github.com/tsproxy/tsproxy/internal/web/server"
@@ -43,6 +44,7 @@ type Node struct {
 	server   *server.Server
 	web      *web.Server
 	consents consents
+	fcc      *fcc.Server // nil without one
 	cluster  *membership // nil outside one
 	steward  *core.Steward
 	channels directory
@@ -137,6 +139,12 @@ func (n *Node) open() (listener, diverted net.Listener, err error) {
 		return nil, nil, err
 	}
 	undo = append(undo, n.streamer.Close)
+	if n.config.FCC != nil {
+		if err = n.openFCC(); err != nil {
+			return nil, nil, err
+		}
+		undo = append(undo, n.fcc.Close)
+	}
 	if n.config.Transparent != nil {
 		if diverted, err = n.listenTransparent(); err != nil {
 			return nil, nil, err
@@ -160,7 +168,9 @@ func (n *Node) Close() {
 	n.closing.Do(func() {
 		n.leave()
 		n.web.Close()
-		n.server.Close()
+		if n.server.Close(); n.fcc != nil {
+			n.fcc.Close()
+		}
 		n.cancel()
 		n.channels.clear()
 		n.running.Wait()

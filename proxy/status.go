@@ -56,6 +56,8 @@ type Status struct {
 	Refusals       map[string]int64 `json:"refusals"`        // by limit
 	RecentVerdicts []VerdictStatus  `json:"recent_verdicts"` // newest first
 	FirstPacket    Histogram        `json:"first_packet"`    // the wait from PLAY
+
+	FCC *FCCStatus `json:"fcc,omitempty"` // nil unless it is configured
 }
 
 // PartBytes is the memory that segments take, by the part they are charged to.
@@ -94,6 +96,8 @@ type SegmentStatus struct {
 	Fed     bool      `json:"fed"`
 	Growing bool      `json:"growing"`
 	Bytes   int64     `json:"bytes,omitempty"` // not known of a peer's
+	// Bursts, in a ClusterStatus, says that its node can give boxes bursts of the channel.
+	Bursts bool `json:"bursts,omitempty"`
 }
 
 // Status returns the node's state as it is now. Its cost grows with the number
@@ -111,6 +115,7 @@ func (n *Node) Status() Status {
 
 	status.Node, status.MemoryBytes = n.config.Node, n.config.Memory
 	n.reportCounts(&status)
+	status.FCC = n.fccStatus()
 	status.Channels = []ChannelStatus{}
 	for _, ch := range n.channels.all() {
 		c := ch.status(ch.lock())

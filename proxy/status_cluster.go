@@ -21,6 +21,7 @@ type ClusterStatus struct {
 type MemberStatus struct {
 	Name      string          `json:"name"`
 	RTSP      string          `json:"rtsp"`
+	FCC       string          `json:"fcc,omitempty"`
 	Place     string          `json:"place"`
 	Load      float64         `json:"load"`
 	RoomBytes int64           `json:"room_bytes"`
@@ -39,11 +40,11 @@ func (n *Node) ClusterStatus() ClusterStatus {
 	nodes := append(n.cluster.Peers(""), n.cluster.Self())
 	slices.SortFunc(nodes, func(a, b cse.Node) int { return cmp.Compare(a.Name, b.Name) })
 	for _, node := range nodes {
-		member := MemberStatus{Name: node.Name, RTSP: node.RTSP, Place: node.Place, Load: node.Load, RoomBytes: node.Room, Segments: []SegmentStatus{}}
+		member := MemberStatus{Name: node.Name, RTSP: node.RTSP, FCC: node.FCC, Place: node.Place, Load: node.Load, RoomBytes: node.Room, Segments: []SegmentStatus{}}
 		for _, s := range node.Segments {
 			member.Segments = append(member.Segments, SegmentStatus{
 				Channel: s.Channel, From: s.Tail, To: s.Head,
-				Part: verdict.Part(s.Part).String(), Fed: s.Fed, Growing: s.Fed && s.Growing,
+				Part: verdict.Part(s.Part).String(), Fed: s.Fed, Growing: s.Fed && s.Growing, Bursts: s.Bursts,
 			})
 		}
 		status.Nodes = append(status.Nodes, member)

@@ -80,10 +80,11 @@ func (n *Node) timeline(name string) (Timeline, epg.Guide, bool) {
 	t := Timeline{ChannelStatus: ch.status(ch.lock()), Positions: []ViewerStatus{}}
 	defer ch.unlock()
 	for each := range ch.core.Viewers {
-		v, watches := each.Sink.(*viewer)
+		s, watches := each.Sink.(sink)
 		if p, placed := each.Position(); placed && watches {
+			address, agent := s.who()
 			t.Positions = append(t.Positions, ViewerStatus{
-				Address: v.address.String(), Agent: strings.ToValidUTF8(v.agent[:min(len(v.agent), maxAgent)], ""),
+				Address: address.String(), Agent: strings.ToValidUTF8(agent[:min(len(agent), maxAgent)], ""),
 				At: p.At.Time(), Paused: !each.Playing(), Proxy: len(each.Via) > 0,
 			})
 		}

@@ -72,6 +72,7 @@ func (n *Node) review() {
 	advert := n.steward.Review(readClock(), func(visit func(*core.Channel)) {
 		for _, ch := range channels {
 			ch.lock()
+			ch.reviewBoxes()
 			visit(ch.core)
 			ch.watchViewers()
 			ch.unlock()

@@ -59,6 +59,8 @@ func (v *viewer) format() trick.Format {
 	return trick.Format{ClockRates: clockRates(v.tracks), Primary: primary, Encoding: v.tracks[primary].Encoding, Rate: v.channel.core.Rate()}
 }
 
+func (v *viewer) who() (address netip.AddrPort, agent string) { return v.address, v.agent }
+
 func (v *viewer) answer() { v.answered <- struct{}{} }
 
 // disconnect stops a viewer that cannot go on, for the RTSP server to hang up on.

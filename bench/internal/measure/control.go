@@ -91,7 +91,7 @@ func (c Control) ask(ctx context.Context, step *Step) error {
 	for _, caller := range callers {
 		step.Requests, times = step.Requests+caller.answered, append(times, caller.times...)
 	}
-	step.RequestsPerSecond, step.Reply = float64(step.Requests)/elapsed.Seconds(), spreadOf(times)
+	step.RequestsPerSecond, step.Reply = float64(step.Requests)/elapsed.Seconds(), SpreadOf(times)
 	return nil
 }
 

@@ -86,7 +86,7 @@ func spreadBy(samples []sample, wait func(sample) time.Duration) Spread {
 	for i, s := range samples {
 		waits[i] = wait(s)
 	}
-	return spreadOf(waits)
+	return SpreadOf(waits)
 }
 
 type sampler struct {

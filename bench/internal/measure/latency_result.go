@@ -39,7 +39,7 @@ func (r *LatencyResult) Chart() chart.Chart {
 	bars := chart.Bars{Title: "The wait after PLAY", YLabel: "Milliseconds"}
 	bars.Series = []chart.BarSeries{{Name: "First packet, p50"}, {Name: "First packet, p99"}, {Name: "Random access, p50"}, {Name: "Random access, p99"}}
 	for _, c := range r.Cases {
-		addBars(&bars, c.Name, c.FirstPacket.P50, c.FirstPacket.P99, c.RandomAccess.P50, c.RandomAccess.P99)
+		AddBars(&bars, c.Name, c.FirstPacket.P50, c.FirstPacket.P99, c.RandomAccess.P50, c.RandomAccess.P99)
 	}
 	return bars
 }

@@ -83,7 +83,7 @@ func TestSpreadIsByNearestRank(t *testing.T) {
 	for i := 1000; i > 0; i-- {
 		samples = append(samples, time.Duration(i)*time.Millisecond)
 	}
-	if got, want := spreadOf(samples), (Spread{Count: 1000, P50: 500, P99: 990, P999: 999, Max: 1000}); got != want {
+	if got, want := SpreadOf(samples), (Spread{Count: 1000, P50: 500, P99: 990, P999: 999, Max: 1000}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

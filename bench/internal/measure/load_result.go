@@ -118,13 +118,13 @@ func (r *LoadResult) Chart() chart.Chart {
 		if !t.Held {
 			label += ", not held"
 		}
-		addBars(&bars, label, t.Pacing.P50, t.Pacing.P99, t.Pacing.P999)
+		AddBars(&bars, label, t.Pacing.P50, t.Pacing.P99, t.Pacing.P999)
 	}
 	return bars
 }
 
-// addBars adds a category, with a value for each series.
-func addBars(bars *chart.Bars, category string, values ...float64) {
+// AddBars adds a category, with a value for each series.
+func AddBars(bars *chart.Bars, category string, values ...float64) {
 	bars.Categories = append(bars.Categories, category)
 	for i, value := range values {
 		bars.Series[i].Values = append(bars.Series[i].Values, value)

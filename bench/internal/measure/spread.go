@@ -27,7 +27,8 @@ func summarise(count int64, ranked func(int64) time.Duration) Spread {
 	return Spread{Count: count, P50: at(500), P99: at(990), P999: at(999), Max: at(1000)}
 }
 
-func spreadOf(samples []time.Duration) Spread {
+// SpreadOf sorts the samples, and sums them up.
+func SpreadOf(samples []time.Duration) Spread {
 	slices.Sort(samples)
 	return summarise(int64(len(samples)), func(rank int64) time.Duration { return samples[rank-1] })
 }

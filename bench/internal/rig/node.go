@@ -43,7 +43,11 @@ var serving = regexp.MustCompile(`msg=serving rtsp=(\S+) http=(\S+)(?:.* gossip=
 
 // Node starts a node that is fed by the source.
 func (r *Rig) Node(ctx context.Context, source *Server, s NodeSettings) (*Node, error) {
-	path, err := r.write(s.file(r.address, source))
+	return r.serve(ctx, s, s.file(r.address, source))
+}
+
+func (r *Rig) serve(ctx context.Context, s NodeSettings, configuration string) (*Node, error) {
+	path, err := r.write(configuration)
 	if err != nil {
 		return nil, err
 	}

@@ -13,8 +13,9 @@ type audience struct {
 	all   []*Viewer // some of which may be closed
 	needy []*Viewer // some of which may no longer be
 
-	count, placed, admitted int
-	charged                 int64 // bytes a second, against the node's egress
+	count, placed int
+	admitted      int   // in percent of the channel's rate
+	charged       int64 // bytes a second, against the node's egress
 
 	strandings uint64 // the store's, as last seen
 	unsettled  bool   // some viewer may be in another segment, or have become needy
@@ -33,7 +34,7 @@ func (c *Channel) Viewers(yield func(*Viewer) bool) {
 // recharge brings the channel's part of the node's egress up to date.
 func (c *Channel) recharge() {
 	a := &c.audience
-	if due := int64(a.admitted) * c.source.rate; due != a.charged {
+	if due := int64(a.admitted) * c.source.rate / 100; due != a.charged {
 		c.steward.egress.Add(due - a.charged)
 		a.charged = due
 	}

@@ -38,6 +38,7 @@ func (c Caller) Forwarded() bool { return c.Peer != "" || c.Redirected }
 type Viewer struct {
 	Caller
 	Sink    Sink
+	Extra   int // the percent by which it is sent faster than the channel; set before Admit
 	channel *Channel
 
 	cursor   Cursor // nil until it is placed
@@ -117,9 +118,9 @@ func (v *Viewer) setAdmitted(admitted bool) {
 	case admitted == v.admitted:
 		return
 	case admitted:
-		c.audience.admitted++
+		c.audience.admitted += 100 + v.Extra
 	default:
-		c.audience.admitted--
+		c.audience.admitted -= 100 + v.Extra
 	}
 	v.admitted = admitted
 	v.channel.recharge()

@@ -30,6 +30,9 @@ func (c collector) Collect(to chan<- prometheus.Metric) {
 	out.state(&status)
 	out.traffic(&status)
 	out.requests(&status)
+	if status.FCC != nil {
+		out.boxes(status.FCC)
+	}
 }
 
 type sink chan<- prometheus.Metric
@@ -88,6 +91,15 @@ func (out sink) requests(s *proxy.Status) {
 	}
 	out <- prometheus.MustNewConstHistogram(describe("first_packet_seconds", "Time from PLAY to the first packet."),
 		uint64(s.FirstPacket.Count), s.FirstPacket.SumSeconds, buckets)
+}
+
+func (out sink) boxes(s *proxy.FCCStatus) {
+	out.gauge("fcc_bursts", "Bursts of fast channel change that are under way.", int64(s.Bursts))
+	out.by(prometheus.CounterValue, "fcc_zaps_total", "Requests for fast channel change, by the answer.", "answer", s.Zaps)
+	out.by(prometheus.CounterValue, "fcc_refusals_total", "Boxes that were told to just join, by the reason.", "reason", s.Refusals)
+	out.by(prometheus.CounterValue, "fcc_bursts_ended_total", "Bursts that are over, by how they ended.", "how", s.Ended)
+	out.by(prometheus.CounterValue, "fcc_repairs_total", "Packets that multicast boxes asked for again, by the result.", "result", s.Repairs)
+	out.by(prometheus.CounterValue, "fcc_ignored_total", "Datagrams to the fcc port that got no answer, by the reason.", "reason", s.Ignored)
 }
 
 func (out sink) gauge(name, help string, value int64) {

@@ -149,7 +149,7 @@ func (f *file) settings(source *yamlfile.File) (s Settings, err error) {
 		HTTP: admin.Options{Address: f.HTTP, Token: f.HTTPToken, Pprof: f.Pprof}, Drain: time.Duration(f.Drain),
 		PlaylistRefresh: time.Duration(f.PlaylistRefresh), inputs: &inputs{file: f, source: source},
 		GuideOptions: epg.Options{Refresh: time.Duration(f.GuideRefresh), MaxSize: int64(f.Limits.GuideSize)},
-		fixed:        fmt.Sprint([]any{f.Listen, f.RTPPort, f.PeakRate, f.LiveSpeed, f.LiveLead, f.DSCP, f.Repair, f.HTTP, f.HTTPToken, f.Pprof, f.Memory, f.Node, f.SessionTimeout, f.TimeZone, f.Policy, f.Cluster, f.Transparent}),
+		fixed:        fmt.Sprint([]any{f.Listen, f.RTPPort, f.PeakRate, f.LiveSpeed, f.LiveLead, f.DSCP, f.Repair, f.HTTP, f.HTTPToken, f.Pprof, f.Memory, f.Node, f.SessionTimeout, f.TimeZone, f.Policy, f.Cluster, f.Transparent, source.Has("$.fcc"), f.FCC.Listen}),
 	}
 	f.Guide, f.Playlist = locations(source, f.Guide), locations(source, f.Playlist)
 	if s.GuideOptions.Zone, err = zone("guide_zone", f.GuideZone); err != nil {

@@ -39,6 +39,7 @@ type file struct {
 	Transparent      transparent      `yaml:"transparent"`
 	Policy           policy           `yaml:"policy"`
 	Cluster          cluster          `yaml:"cluster"`
+	FCC              fcc              `yaml:"fcc"`
 }
 
 type channel struct {

@@ -57,6 +57,11 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 			return c, err
 		}
 	}
+	if source.Has("$.fcc") {
+		if c.FCC, err = f.FCC.settings(); err != nil {
+			return c, err
+		}
+	}
 	if source.Has("$.cluster") {
 		c.Cluster, err = f.Cluster.settings()
 	}
