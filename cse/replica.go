@@ -19,10 +19,15 @@ type replica struct {
 func (r *replica) state(now time.Time, channel string) State {
 	s := State{Load: r.load, Room: r.room}
 	for _, d := range r.segments {
-		if channel == "" || d.Channel == channel {
+		switch {
+		case channel != "" && d.Channel != channel:
+		case d.bursts:
+			s.Bursts = append(s.Bursts, d.Channel)
+		default:
 			s.Segments = append(s.Segments, d.at(now))
 		}
 	}
+	slices.Sort(s.Bursts)
 	slices.SortFunc(s.Segments, func(a, b Segment) int { return cmp.Compare(a.ID, b.ID) })
 	return s
 }
@@ -67,7 +72,7 @@ func (r *replica) changesTo(s State, now time.Time) (changes []message) {
 		}
 	}
 
-	segments := s.Segments[:min(len(s.Segments), maxSegments)]
+	segments := s.records()
 	present := make(map[uint64]bool, len(segments))
 	for _, g := range segments {
 		present[g.ID] = true

@@ -10,6 +10,8 @@ type State struct {
 	Load     float64 // the share of its egress in use, from 0 to 1
 	Room     int64   // free bytes in its L1
 	Segments []Segment
+	// Bursts names the channels of which it can give boxes bursts, for fast channel change.
+	Bursts []string
 }
 
 // A Segment is a run of a channel that a node holds. One that is fed needs no
@@ -23,7 +25,8 @@ type Segment struct {
 	Limit      time.Duration // the length at which it slides; 0 for none
 	Part       int           // a verdict.Part
 	Standby    bool          // it has a live feed of its own, for when the holder fails
-	Bursts     bool          // boxes can have bursts of it, for fast channel change
+
+	bursts bool // it is no segment, but stands for an item of State.Bursts
 }
 
 // A Node is a member of the cluster, with its state as of now.
@@ -49,7 +52,7 @@ func (s Segment) after(elapsed time.Duration) Segment {
 // resembles reports whether peers that believe s are right enough about truth.
 // A tail moves in steps of a key frame.
 func (s Segment) resembles(truth Segment) bool {
-	return s.Fed == truth.Fed && s.Growing == truth.Growing && s.Part == truth.Part && s.Standby == truth.Standby && s.Bursts == truth.Bursts &&
+	return s.Fed == truth.Fed && s.Growing == truth.Growing && s.Part == truth.Part && s.Standby == truth.Standby &&
 		s.Head.Sub(truth.Head).Abs() < 500*time.Millisecond && s.Tail.Sub(truth.Tail).Abs() < 3*time.Second
 }
 

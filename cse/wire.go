@@ -3,7 +3,9 @@ package cse
 import (
 	"encoding/binary"
 	"errors"
+	"hash/fnv"
 	"math"
+	"slices"
 	"time"
 )
 
@@ -16,6 +18,9 @@ import (
 //	segment  = record(id channel tail-ms length-ms limit-ms flags part)
 //	digests  = count record(name epoch version)...
 //	meta     = wireVersion epoch rtsp place [fcc]
+//
+// An item of State.Bursts goes as an empty, uncached segment with flagBursts, for which a
+// release that does not know the flag has no use.
 const wireVersion = 1
 
 type kind byte
@@ -96,19 +101,31 @@ func (s Segment) append(b []byte) []byte {
 	if s.Standby {
 		flags |= flagStandby
 	}
-	if s.Bursts {
+	if s.bursts {
 		flags |= flagBursts
 	}
 	b = appendText(appendNumbers(b, s.ID), s.Channel)
 	return appendNumbers(b, uint64(max(s.Tail.UnixMilli(), 0)), milliseconds(s.Head.Sub(s.Tail)), milliseconds(s.Limit), flags, uint64(s.Part))
 }
 
+// records returns the segments that go on the wire.
+func (s State) records() []Segment {
+	records := slices.Clip(s.Segments)
+	for _, channel := range s.Bursts {
+		name := fnv.New64a()
+		name.Write([]byte(channel))
+		records = append(records, Segment{ID: name.Sum64() | 1<<63, Channel: channel, Tail: time.Unix(0, 0), Head: time.Unix(0, 0), bursts: true})
+	}
+	return records[:min(len(records), maxSegments)]
+}
+
 func (m *message) encode() []byte {
 	b := m.append([]byte{wireVersion, byte(m.kind)})
 	switch m.kind {
 	case kindChange, kindWhole:
-		b = appendNumbers(b, uint64(math.Round(m.Load*loadSteps)), uint64(m.Room), uint64(len(m.Segments)))
-		for _, s := range m.Segments {
+		records := m.records()
+		b = appendNumbers(b, uint64(math.Round(m.Load*loadSteps)), uint64(m.Room), uint64(len(records)))
+		for _, s := range records {
 			b = appendText(b, s.append(nil))
 		}
 		b = appendNumbers(appendNumbers(b, uint64(len(m.removed))), m.removed...)
@@ -174,7 +191,7 @@ func (r *reader) segment() Segment {
 	s.Head, s.Limit = s.Tail.Add(r.duration()), r.duration()
 	flags := r.number(math.MaxUint64)
 	s.Fed, s.Growing, s.Standby = flags&flagFed != 0, flags&flagGrowing != 0, flags&flagStandby != 0
-	s.Bursts, s.Part = flags&flagBursts != 0, int(r.number(math.MaxUint8))
+	s.bursts, s.Part = flags&flagBursts != 0, int(r.number(math.MaxUint8))
 	return s
 }
 

@@ -165,11 +165,11 @@ func (n *Node) publish(advert core.Advert) {
 		m.load = 8 * float64(sent-m.sent) / elapsed.Seconds() / float64(cmp.Or(n.lineup().Limits.Egress, defaultEgress))
 		m.measured, m.sent = time.Now(), sent
 	}
-	state := cse.State{Load: m.load, Room: advert.Room}
+	state := cse.State{Load: m.load, Room: advert.Room, Bursts: n.flowingGroups()}
 	for _, s := range advert.Segments {
 		state.Segments = append(state.Segments, cse.Segment{
 			ID: s.ID, Channel: s.Channel, Tail: s.From, Head: s.To, Fed: s.Fed, Growing: s.Fate == verdict.Grow, Limit: s.Window,
-			Part: int(s.Part), Standby: s.Standby, Bursts: s.Fed && n.givesBursts(s.Channel),
+			Part: int(s.Part), Standby: s.Standby,
 		})
 	}
 	m.Publish(state)

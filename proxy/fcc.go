@@ -6,6 +6,7 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -126,17 +127,35 @@ func (ch zapped) Elsewhere() (netip.AddrPort, bool) {
 	})
 	for _, peer := range peers {
 		server, _ := netip.ParseAddrPort(peer.FCC)
-		if server.Addr().Is4() && peer.Load < 1 && slices.ContainsFunc(peer.Segments, func(s cse.Segment) bool { return s.Bursts }) {
+		if server.Addr().Is4() && peer.Load < 1 && len(peer.Bursts) > 0 {
 			return server, true
 		}
 	}
 	return netip.AddrPort{}, false
 }
 
-// givesBursts reports whether boxes can have bursts of a channel from this node.
-func (n *Node) givesBursts(key string) bool {
-	l := n.lineup()
-	return l.FCC != nil && l.listed[key] != nil && l.listed[key].boxes.ledger.Flows(time.Now())
+// flowingGroups names the channels of which boxes can have bursts from this node.
+func (n *Node) flowingGroups() (names []string) {
+	if l := n.lineup(); n.fcc != nil && l.FCC != nil {
+		for name, ch := range l.listed {
+			if ch.boxes.ledger.Flows(time.Now()) {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
+}
+
+// groupURL returns what a box would join for the channel, or nothing if that is not by multicast.
+func (c *Channel) groupURL() string {
+	group, err := multicast.Parse(c.Source)
+	if err != nil || !multicast.IsURL(c.Source) || !group.Address.Addr().IsMulticast() {
+		return ""
+	}
+	if len(group.Senders) > 0 {
+		return fmt.Sprintf("rtp://%s@%v", strings.TrimSuffix(netip.AddrPortFrom(group.Senders[0], 0).String(), ":0"), group.Address)
+	}
+	return fmt.Sprint("rtp://", group.Address)
 }
 
 // A burst is a viewer of the core, whose cursor the server for fast channel change reads.

@@ -231,9 +231,9 @@ func TestBoxIsRedirectedToThePeerThatHasTheGroup(t *testing.T) {
 	holder.awaitWindow(t, 2500*ms)
 	idle.Cluster = &proxy.Cluster{Bind: "127.0.0.1:0", Join: []string{holder.ClusterStatus().Gossip}}
 	n := start(t, idle)
-	rtsptest.Eventually(t, "the peer's segment is known", func() bool {
+	rtsptest.Eventually(t, "the peer is known to have it", func() bool {
 		for _, member := range n.ClusterStatus().Nodes {
-			if len(member.Segments) > 0 && member.Segments[0].Bursts {
+			if len(member.Bursts) > 0 {
 				return true
 			}
 		}

@@ -72,6 +72,8 @@ type PartBytes struct {
 type ChannelStatus struct {
 	Name    string `json:"name"`
 	GuideID string `json:"guide_id"`
+	// Group is the URL of its source, if that is a multicast group.
+	Group string `json:"group,omitempty"`
 	// Listed is false for a channel that is under Config.Origin, or intercepted.
 	Listed bool `json:"listed"`
 	// Kept says that the channel is fetched whether or not anyone watches.
@@ -96,8 +98,6 @@ type SegmentStatus struct {
 	Fed     bool      `json:"fed"`
 	Growing bool      `json:"growing"`
 	Bytes   int64     `json:"bytes,omitempty"` // not known of a peer's
-	// Bursts, in a ClusterStatus, says that its node can give boxes bursts of the channel.
-	Bursts bool `json:"bursts,omitempty"`
 }
 
 // Status returns the node's state as it is now. Its cost grows with the number
@@ -149,7 +149,7 @@ func (p *PartBytes) add(part verdict.Part, bytes int64) {
 func (ch *channel) status(now core.Now) ChannelStatus {
 	c := ch.core.Status(now)
 	status := ChannelStatus{
-		Name: ch.key, GuideID: ch.config.GuideID, Listed: ch.listed, Kept: ch.config.Keep > 0, SourceDown: c.Failure != nil,
+		Name: ch.key, GuideID: ch.config.GuideID, Group: ch.config.groupURL(), Listed: ch.listed, Kept: ch.config.Keep > 0, SourceDown: c.Failure != nil,
 		Live: c.Live.Time(), Oldest: c.Oldest.Time(), Viewers: c.Viewers - ch.markers, Feeds: c.Feeds, Segments: []SegmentStatus{},
 		Health: ch.health(c),
 	}

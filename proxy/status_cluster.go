@@ -26,6 +26,8 @@ type MemberStatus struct {
 	Load      float64         `json:"load"`
 	RoomBytes int64           `json:"room_bytes"`
 	Segments  []SegmentStatus `json:"segments"`
+	// Bursts names the channels for which boxes can be redirected to its FCC address.
+	Bursts []string `json:"bursts,omitempty"`
 }
 
 // ClusterStatus returns what every node of the cluster advertises. Outside a
@@ -40,11 +42,11 @@ func (n *Node) ClusterStatus() ClusterStatus {
 	nodes := append(n.cluster.Peers(""), n.cluster.Self())
 	slices.SortFunc(nodes, func(a, b cse.Node) int { return cmp.Compare(a.Name, b.Name) })
 	for _, node := range nodes {
-		member := MemberStatus{Name: node.Name, RTSP: node.RTSP, FCC: node.FCC, Place: node.Place, Load: node.Load, RoomBytes: node.Room, Segments: []SegmentStatus{}}
+		member := MemberStatus{Name: node.Name, RTSP: node.RTSP, FCC: node.FCC, Bursts: node.Bursts, Place: node.Place, Load: node.Load, RoomBytes: node.Room, Segments: []SegmentStatus{}}
 		for _, s := range node.Segments {
 			member.Segments = append(member.Segments, SegmentStatus{
 				Channel: s.Channel, From: s.Tail, To: s.Head,
-				Part: verdict.Part(s.Part).String(), Fed: s.Fed, Growing: s.Fed && s.Growing, Bursts: s.Bursts,
+				Part: verdict.Part(s.Part).String(), Fed: s.Fed, Growing: s.Fed && s.Growing,
 			})
 		}
 		status.Nodes = append(status.Nodes, member)

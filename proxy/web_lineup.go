@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/epg"
+	"github.com/tsproxy/tsproxy/internal/node/fcc"
 	channels "github.com/tsproxy/tsproxy/internal/web/lineup"
 	web "github.com/tsproxy/tsproxy/internal/web/server"
 )
@@ -22,19 +23,22 @@ func (h webHandler) Lineup(r *web.Request) (*channels.Lineup, error) {
 	l := h.lineup()
 	last := l.published.Load()
 	if last == nil || time.Since(last.Now) > publishedFor {
-		l.published.CompareAndSwap(last, l.publish())
+		l.published.CompareAndSwap(last, l.publish(h.fcc))
 	}
 	return l.published.Load(), nil
 }
 
 // publish returns the listed channels, in the order of the configuration.
-func (l *lineup) publish() *channels.Lineup {
+func (l *lineup) publish(boxes *fcc.Server) *channels.Lineup {
 	published := &channels.Lineup{Now: time.Now()}
+	if boxes != nil && l.FCC != nil {
+		published.FCC = boxes.Addr()
+	}
 	for _, c := range l.Channels {
 		c, ch := c.withDefaults(), l.listed[c.Name]
 		status := ch.core.Status(ch.lock())
 		ch.unlock()
-		listed := channels.Channel{Name: c.Name, ID: c.GuideID, Depth: max(status.Live.Sub(status.Oldest), c.Keep, c.ArchiveDepth)}
+		listed := channels.Channel{Name: c.Name, ID: c.GuideID, Group: c.groupURL(), Depth: max(status.Live.Sub(status.Oldest), c.Keep, c.ArchiveDepth)}
 		if c.GuideShift != 0 { // its programmes are not those of another channel with that id
 			listed.ID = c.Name
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"net"
+	"net/netip"
 	"net/url"
 	"strings"
 	"sync"
@@ -22,6 +23,8 @@ const ContentType = "audio/x-mpegurl; charset=utf-8"
 type Lineup struct {
 	Now      time.Time
 	Channels []Channel
+	// FCC is where the node listens for fast channel change, if it does.
+	FCC netip.AddrPort
 
 	packing sync.Once
 	packed  []byte
@@ -32,6 +35,8 @@ type Channel struct {
 	Name string
 	// ID is what the playlist and the guide both call it.
 	ID string
+	// Group is its URL on multicast, if it has one.
+	Group string
 	// Depth is how far back it can be played.
 	Depth time.Duration
 	// Programme returns what is on at some time, or false if the guide does not say.
@@ -39,11 +44,14 @@ type Channel struct {
 }
 
 // A Form is a way to play the channels of a playlist.
-type Form struct{ file, catchUp string }
+type Form struct {
+	file, catchUp string
+	multicast     bool // for the channels that have a group; their past, and the rest, come by RTSP
+}
 
 // RTSP has no {lutc} in its template. With one, Kodi takes a stream to end, and seeks
 // no nearer to live than a minute.
-var RTSP = Form{"", `catchup="append" catchup-source="?utc={utc}"`}
+var RTSP = Form{catchUp: `catchup="append" catchup-source="?utc={utc}"`}
 
 // ParseForm returns the form of some name.
 func ParseForm(name string) (Form, error) {
@@ -51,19 +59,21 @@ func ParseForm(name string) (Form, error) {
 	case "rtsp":
 		return RTSP, nil
 	case "ts", "mpegts":
-		return Form{"/mpegts", `catchup="flussonic-ts"`}, nil
+		return Form{file: "/mpegts", catchUp: `catchup="flussonic-ts"`}, nil
 	case "hls", "m3u8":
-		return Form{"/index.m3u8", `catchup="flussonic"`}, nil
+		return Form{file: "/index.m3u8", catchUp: `catchup="flussonic"`}, nil
+	case "multicast", "fcc":
+		return Form{catchUp: RTSP.catchUp, multicast: true}, nil
 	}
-	return Form{}, fmt.Errorf("format=%.20q is not known; use ts, hls or rtsp", name)
+	return Form{}, fmt.Errorf("format=%.20q is not known; use ts, hls, rtsp or multicast", name)
 }
 
 // M3U returns the playlist of a node at some HTTP address. The guide's URL may be empty.
 func (l *Lineup) M3U(form Form, node url.URL, guide string) []byte {
-	if form == RTSP && node.Scheme == "http" && node.Port() == "" {
+	if form.file == "" && node.Scheme == "http" && node.Port() == "" {
 		node.Host = net.JoinHostPort(node.Hostname(), "80")
 	}
-	if form == RTSP {
+	if form.file == "" {
 		node.Scheme = "rtsp"
 	}
 	text := []byte("#EXTM3U")
@@ -74,10 +84,25 @@ func (l *Lineup) M3U(form Form, node url.URL, guide string) []byte {
 		// Kodi counts whole days. A request for more than there is plays the oldest.
 		days := max(1, int(math.Ceil(ch.Depth.Hours()/24-0.01)))
 		node.Path = "/" + ch.Name + form.file
+		live, catchUp := node.String(), form.catchUp
+		if form.multicast && ch.Group != "" {
+			live, catchUp = ch.Group+l.fccQuery(node.Hostname()), fmt.Sprintf(`catchup="default" catchup-source="%s?utc={utc}"`, quotable(live))
+		}
 		text = fmt.Appendf(text, "\n"+`#EXTINF:-1 tvg-id="%s" tvg-name="%s" %s catchup-days="%d",%[2]s`+"\n%[5]s",
-			quotable(ch.ID), quotable(ch.Name), form.catchUp, days, node.String())
+			quotable(ch.ID), quotable(ch.Name), catchUp, days, live)
 	}
 	return append(text, '\n')
+}
+
+// fccQuery names the server as rtp2httpd reads it. The host is the one by which the viewer knows the node.
+func (l *Lineup) fccQuery(host string) string {
+	if !l.FCC.IsValid() {
+		return ""
+	}
+	if !l.FCC.Addr().IsUnspecified() {
+		host = l.FCC.Addr().String()
+	}
+	return "?fcc=" + net.JoinHostPort(host, fmt.Sprint(l.FCC.Port()))
 }
 
 // quotable keeps text inside its quotes and on its line. The format has no escapes.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net"
 	"net/http"
+	"net/netip"
 	"net/url"
 
 	"github.com/tsproxy/tsproxy/internal/web/lineup"
@@ -23,9 +24,12 @@ func playlist(node Node) http.HandlerFunc {
 			host = cmp.Or(hostOf(r), "localhost")
 		}
 		var l lineup.Lineup
+		if status.FCC != nil {
+			l.FCC, _ = netip.ParseAddrPort(status.FCC.Listen)
+		}
 		for _, ch := range status.Channels {
 			if ch.Listed {
-				l.Channels = append(l.Channels, lineup.Channel{Name: ch.Name, ID: ch.GuideID, Depth: ch.Live.Sub(ch.Oldest)})
+				l.Channels = append(l.Channels, lineup.Channel{Name: ch.Name, ID: ch.GuideID, Group: ch.Group, Depth: ch.Live.Sub(ch.Oldest)})
 			}
 		}
 		w.Header().Set("Content-Type", lineup.ContentType)
