@@ -13,8 +13,8 @@ var errDraining = &wire.Error{Status: http.StatusServiceUnavailable, Reason: "th
 
 // Reload takes over the Channels, Origin, PerViewer, Guide, SourceNetworks, Access and
 // Limits of config; other settings need a restart. A channel keeps its viewers and its
-// It takes FCC too, but for its Listen, if the node was started with one.
 // cache unless its source has changed. After an error nothing has changed.
+// It takes FCC too, but for its Listen, if the node was started with one.
 func (n *Node) Reload(config Config) error {
 	err := config.Validate()
 	if err == nil && n.ctx.Err() == nil {
