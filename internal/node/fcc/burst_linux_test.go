@@ -245,3 +245,25 @@ func TestBurstsShareWhatTheMeterAllows(t *testing.T) {
 		}
 	}
 }
+
+func TestDeskThatFallsBehindTakesNoMore(t *testing.T) {
+	w := newWorld(t, 5500*ms)
+	c := w.channels[0]
+	for i := range fewBursts + 1 {
+		w.box(fmt.Sprint("127.0.1.", i+1)).zap(c)
+	}
+	for i, test := range []struct {
+		allowance int
+		busy      time.Duration // of each millisecond
+		want      message.Action
+	}{{1 << 20, ms / 10, message.Burst}, {1 << 20, ms, message.Join}, {1 << 20, 0, message.Burst}, {9000, 0, message.Join}} {
+		w.allowance = test.allowance
+		for range 150 {
+			w.pass(ms)
+			w.desk.load.add(w.now, test.busy)
+		}
+		if got := w.box(fmt.Sprint("127.0.2.", i+1)).zap(c).Action; got != test.want {
+			t.Errorf("%+v gives %v", test, got)
+		}
+	}
+}

@@ -112,8 +112,9 @@ func (d *desk) homeOf(now time.Time, ip netip.Addr) *home {
 	return h
 }
 
-// send sends what is due, and returns how long after now more will be.
-func (d *desk) send(now time.Time) (wait time.Duration) {
+// send sends what is due, and returns how long after now more will be. If the meter has held
+// some back, it also returns how soon that allows more.
+func (d *desk) send(now time.Time) (wait, untilAllowed time.Duration) {
 	rate := 0
 	for _, b := range d.bursts {
 		rate += b.rate()
@@ -122,8 +123,8 @@ func (d *desk) send(now time.Time) (wait time.Duration) {
 		rate += d.repairRate()
 	}
 	d.announce(rate)
-	d.sendBursts(now)
 	d.sendRepairs(now)
+	untilAllowed = d.sendBursts(now)
 	d.bursts = slices.DeleteFunc(d.bursts, func(b *burst) bool {
 		if b.over {
 			d.finish(b, b.ending)
@@ -141,7 +142,7 @@ func (d *desk) send(now time.Time) (wait time.Duration) {
 	if len(d.bursts)+len(d.repairing) == 0 {
 		d.announce(0)
 	}
-	return max(wait, tick)
+	return max(wait, tick), untilAllowed
 }
 
 func (d *desk) announce(rate int) {
@@ -151,26 +152,30 @@ func (d *desk) announce(rate int) {
 
 // sendBursts visits those that are due, until the meter allows no more. The next round goes on
 // from there. One that has yet to begin goes first, as its viewer is looking at a black screen.
-func (d *desk) sendBursts(now time.Time) {
+func (d *desk) sendBursts(now time.Time) (untilAllowed time.Duration) {
 	due, from := d.due[:0], d.turn
 	for _, begun := range [...]bool{false, true} {
 		for i := range d.bursts {
 			if i = (from + i) % len(d.bursts); d.bursts[i].isDue(now) && d.bursts[i].sent > 0 == begun {
-				due = append(due, i)
+				due, d.load.late = append(due, i), max(d.load.late, now.Sub(d.bursts[i].due))
 			}
 		}
 	}
 	d.due = due
 	for stopped := false; len(due) > 0 && !stopped; {
-		d.out.metered(len(due)*mostAtOnce, func() {
+		untilAllowed = d.out.metered(len(due)*mostAtOnce, func() {
 			for stopped = true; len(due) > 0 && d.out.room >= mostAtOnce/2; due, stopped = due[1:], false {
 				d.bursts[due[0]].visit(now, &d.out)
 			}
 		})
 	}
-	if len(due) > 0 && d.bursts[due[0]].sent > 0 {
+	if len(due) == 0 {
+		return 0
+	}
+	if d.bursts[due[0]].sent > 0 {
 		d.turn = due[0]
 	}
+	return max(untilAllowed, tick/10)
 }
 
 // finish frees what a burst has. It may be called again.
@@ -215,17 +220,18 @@ func (d *desk) close() {
 	d.announce(0)
 }
 
-// A load is the share of its time that the desk spends sending.
+// A load is how hard the desk has to work.
 type load struct {
 	since time.Time
-	busy  time.Duration
-	share float64
+	busy  time.Duration // sending, since then
+	late  time.Duration // the most that a burst has waited for its visit, likewise
+	full  bool          // as of the span before
 }
 
 func (l *load) add(now time.Time, took time.Duration) {
-	const over = 50 * time.Millisecond
+	const over, mostBusy = 50 * time.Millisecond, 0.6
 	if span := now.Sub(l.since); span >= over {
-		l.share, l.since, l.busy = float64(l.busy)/float64(span), now, 0
+		*l = load{since: now, full: float64(l.busy) > mostBusy*float64(span) || l.late > 2*visitEvery}
 	}
 	l.busy += took
 }

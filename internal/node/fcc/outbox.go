@@ -2,6 +2,7 @@ package fcc
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/pion/rtp"
 
@@ -34,9 +35,9 @@ type outbox struct {
 	room, count, bytes int // what the meter has left of its grant; the packets and payload queued under it
 }
 
-// metered sends what fill queues, which must keep within room.
-func (o *outbox) metered(wanted int, fill func()) {
-	o.meter.Meter(wanted, func(granted int) (packets, payloadBytes int) {
+// metered sends what fill queues, which must keep within room. It returns how soon more may go.
+func (o *outbox) metered(wanted int, fill func()) time.Duration {
+	return o.meter.Meter(wanted, func(granted int) (packets, payloadBytes int) {
 		o.room, o.count, o.bytes = granted, 0, 0
 		fill()
 		o.flush()

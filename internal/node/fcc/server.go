@@ -7,6 +7,7 @@
 package fcc
 
 import (
+	"cmp"
 	"errors"
 	"net"
 	"net/netip"
@@ -65,8 +66,8 @@ type Viewer interface {
 type Meter interface {
 	// Announce adds to the bytes a second that are expected.
 	Announce(change int)
-	// Meter calls send with as much of what is wanted as may go now.
-	Meter(wanted int, send func(granted int) (packets, payloadBytes int))
+	// Meter calls send with as much of what is wanted as may go now, and returns how soon more may.
+	Meter(wanted int, send func(granted int) (packets, payloadBytes int)) time.Duration
 }
 
 // A Server answers on one UDP port.
@@ -182,12 +183,14 @@ func (s *Server) work() {
 			s.desk.take(time.Now(), <-s.letters)
 		}
 		began := time.Now()
-		wait := s.desk.send(began)
+		untilDue, untilAllowed := s.desk.send(began)
 		took := time.Since(began)
-		if s.desk.load.add(began, took); len(s.letters) > 0 {
+		s.desk.load.add(began, took)
+		wait := cmp.Or(untilAllowed, untilDue-took)
+		if len(s.letters) > 0 {
 			wait = 0
 		}
-		if !s.alarm.Sleep(wait - took) {
+		if !s.alarm.Sleep(wait) {
 			return
 		}
 	}

@@ -70,12 +70,13 @@ func (w *world) stats() Stats { return w.desk.counts.snapshot() }
 
 func (w *world) Announce(change int) { w.announced += change }
 
-func (w *world) Meter(wanted int, send func(int) (int, int)) {
+func (w *world) Meter(wanted int, send func(int) (int, int)) time.Duration {
 	granted := min(wanted, w.allowance-w.used)
 	packets, size := send(granted)
 	if w.used += size + packets*overhead; size+packets*overhead > granted+2 { // a retransmission has two bytes more
 		w.Errorf("%d packets were sent on a grant of %d bytes", packets, granted)
 	}
+	return ms
 }
 
 func (w *world) pass(d time.Duration) {

@@ -11,8 +11,8 @@ import (
 const (
 	// copiesWithin is how soon the same request from the same port is a copy. Boxes send three.
 	copiesWithin = 100 * time.Millisecond
-	// With over fewBursts, and over fullLoad of its time spent on them, the desk takes no more.
-	fewBursts, fullLoad = 50, 0.7
+	// With over fewBursts, a desk that can hardly keep up takes no more. With less, they are not the cause.
+	fewBursts = 50
 )
 
 // An answer is kept so that all copies of a request get the same one. A box that has
@@ -68,7 +68,7 @@ func (d *desk) decide(now time.Time, l letter, reply *message.Message) (channel 
 		refusal = NotHeld
 	case len(h.bursts) >= s.BurstsPerAddress:
 		refusal = TooMany
-	case d.counts.running() >= s.Bursts, len(d.bursts) > fewBursts && d.load.share > fullLoad:
+	case d.counts.running() >= s.Bursts, len(d.bursts) > fewBursts && d.load.full:
 		refusal = Full
 	default:
 		b := &burst{listing: listing, dialect: l.Dialect, box: l.from, local: l.to, channelRate: state.rate, speed: s.Rate}

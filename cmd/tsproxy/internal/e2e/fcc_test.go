@@ -244,7 +244,7 @@ func TestNetRtp2httpdZaps(t *testing.T) {
 				wantDecoded(t, stream)
 			}
 		})
-		time.Sleep(70 * time.Millisecond)
+		time.Sleep(120 * time.Millisecond)
 	}
 	watching.Wait()
 	changed := len(regexp.MustCompile(`-> MCAST_ACTIVE \(Reached termination sequence\)`).FindAllString(client.text(), -1))
