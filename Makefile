@@ -49,7 +49,7 @@ test-api:
 	api/api.sh check
 
 test-players:
-	$(call need,ffmpeg mpv gst-launch-1.0,ffmpeg mpv $(GSTREAMER))
+	$(call need,ffmpeg mpv vlc gst-launch-1.0,ffmpeg mpv vlc-bin vlc-plugin-base $(GSTREAMER))
 	$(python)
 	$(GOTEST) -p 1 -tags players ./internal/origin
 	$(GOTEST) -tags players -run '^TestPlayers' ./cmd/tsproxy/internal/e2e
@@ -65,8 +65,9 @@ test-loop:
 	$(GOTEST) -tags loop -run '^TestLoop' ./cmd/tsproxy/internal/e2e
 
 test-browser:
-	$(call need,chromium promtool,chromium prometheus)
-	$(GOTEST) -tags browser ./cmd/tsproxy/internal/admin
+	$(call need,chromium promtool npm,chromium prometheus npm)
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix bin/npm hls.js@1.7.5
+	HLS_JS=$(CURDIR)/bin/npm/node_modules/hls.js/dist/hls.min.js $(GOTEST) -tags browser ./cmd/tsproxy/internal/admin
 
 test-packaging:
 	$(call need,dpkg-deb git,dpkg git)

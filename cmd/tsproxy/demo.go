@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -49,7 +50,7 @@ func demoCommand() *cobra.Command {
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&options.Listen, "listen", "", "RTSP `address` (default 127.0.0.1:8554, or a free port)")
+	flags.StringVar(&options.Listen, "listen", "", "`address` for viewers (default 127.0.0.1:8554, or a free port)")
 	flags.StringVar(&options.HTTP, "http", "", "`address` of the dashboard and API (default 127.0.0.1:9554, or a free port)")
 	flags.IntVar(&options.Nodes, "nodes", 1, "run a cluster of `N` proxies")
 	flags.IntVar(&options.Viewers, "viewers", demo.DefaultViewers, "simulate `N` viewers, on the channels two and three; 0 for none")
@@ -61,17 +62,23 @@ func demoCommand() *cobra.Command {
 func printDemo(out io.Writer, d *demo.Demo) error {
 	first := d.Nodes[0]
 	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
-	fmt.Fprintf(table, "Paste a URL into ffplay, mpv or another RTSP player. The picture shows the broadcast clock.\n\n")
+	fmt.Fprintf(table, "Open this in a browser, to see a channel as it was 90 seconds ago. The picture shows the broadcast clock.\n\n")
+	fmt.Fprintf(table, "  %s/#watch=one&shift=90\n\n", first.HTTP)
+	fmt.Fprintf(table, "Or paste a URL into ffplay, mpv or another player. VLC takes those of HTTP.\n\n")
 	fmt.Fprintf(table, "  Live\t%s/one\n", first.RTSP)
 	fmt.Fprintf(table, "  90 seconds ago\t%s/one?shift=90s\n", first.RTSP)
 	fmt.Fprintf(table, "  Start the programme over\t%s/one?start=programme\n", first.RTSP)
+	web := "http" + strings.TrimPrefix(first.RTSP, "rtsp")
+	fmt.Fprintf(table, "  Over HTTP\t%s/one/mpegts\n", web)
+	fmt.Fprintf(table, "  As HLS\t%s/one/index.m3u8\n", web)
+	fmt.Fprintf(table, "  All channels, for Kodi\t%s/playlist.m3u\n", web)
 	for _, channel := range d.Channels[1:] {
 		fmt.Fprintf(table, "  Another channel\t%s/%s\n", first.RTSP, channel)
 	}
 	for _, node := range d.Nodes[1:] {
 		fmt.Fprintf(table, "  Through %s\t%s/one\n", node.Name, node.RTSP)
 	}
-	fmt.Fprintf(table, "\nOpen the dashboard in a browser.")
+	fmt.Fprintf(table, "\nIn the dashboard, click a timeline to watch from that moment.")
 	if d.SimulatedViewers > 0 {
 		fmt.Fprintf(table, " The viewers already there are simulated.")
 	}

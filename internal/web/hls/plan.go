@@ -59,7 +59,7 @@ func (p *plan) advance(x *index, s *State) {
 	case p.Shift != 0:
 		end = x.numberOf(x.cellOf(s.Live.Add(-p.Shift)))
 	}
-	if p.end = max(p.end, end); !p.begun && p.ended {
+	if p.end = max(p.end, end); !p.listed && p.ended {
 		p.kind = "VOD"
 	}
 

@@ -186,8 +186,9 @@ func (a *Audience) list(key planKey, query string, impatient bool) ([]byte, erro
 	switch count := p.end - p.front; {
 	case count <= 0 && p.ended:
 		return nil, ErrNotThere
-	case count <= 0, count < firstSegments && !p.ended && !p.listed && !impatient:
-		a.keep(p, state, heldFrom(state))
+	// A stretch that has aired is about to end, and browsers seek only in one that has at first.
+	case count <= 0, !p.ended && !p.listed && !impatient && (count < firstSegments || p.From != 0 && p.Until <= state.Live):
+		a.keep(p, state, cmp.Or(p.From, heldFrom(state)))
 		return nil, nil
 	}
 	p.listed = true

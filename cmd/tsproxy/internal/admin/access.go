@@ -14,7 +14,7 @@ import (
 
 // contentPolicy lets the dashboard load its own files and nothing else. Trusted
 // Types make the browser refuse any string that a script would parse as markup.
-const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; media-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
 
 // ErrNoToken refuses an address that other machines could read without a token.

@@ -1,5 +1,5 @@
 // Package admin is a node's HTTP interface: the dashboard, the JSON API, health
-// probes, a playlist and metrics. It reads and never changes. Off loopback it
+// probes, a playlist, metrics and the dashboard's video. It changes no setting. Off loopback it
 // answers nothing but the probes without a token.
 package admin
 
@@ -30,6 +30,7 @@ type Node interface {
 	ClusterStatus() proxy.ClusterStatus
 	Timelines(span time.Duration, channels ...string) []proxy.Timeline
 	WriteRequests(io.Writer) error
+	Preview(admitted bool) http.Handler
 }
 
 // A Server answers HTTP for one node.
@@ -82,6 +83,8 @@ func routes(options Options, node Node) http.Handler {
 	private.Handle("GET /api/v1/version", asJSON(version.Current))
 	private.HandleFunc("GET /api/", noSuchRoute)
 	private.Handle("GET /playlist.m3u", playlist(node))
+	// The operator's token stands in for a viewer's access. Where there is none, that holds.
+	private.Handle("GET /watch/", http.StripPrefix("/watch", node.Preview(options.Token != "")))
 	private.Handle("GET /metrics", metrics(node))
 	if options.Pprof {
 		private.HandleFunc("GET /debug/pprof/", pprof.Index)

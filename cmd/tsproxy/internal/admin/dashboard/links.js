@@ -6,9 +6,9 @@ const shownFor = 6000; // milliseconds
 let hiding;
 
 /** A node that listens on every address is reached by the name that this page was. */
-export function playURL(rtsp, channel, query) {
-  const address = rtsp.replace(/^(\[::\]|0\.0\.0\.0)(?=:)/, location.hostname);
-  return `rtsp://${address}/${channel.split("/").map(encodeURIComponent).join("/")}${query}`;
+export function playURL(listen, channel, suffix, scheme = "rtsp") {
+  const address = listen.replace(/^(\[::\]|0\.0\.0\.0)(?=:)/, location.hostname);
+  return `${scheme}://${address}/${channel.split("/").map(encodeURIComponent).join("/")}${suffix}`;
 }
 
 /** Copies a URL and shows it. Over plain HTTP, browsers can copy only a selection. */

@@ -4,7 +4,8 @@
 import { byId, setText, showEmpty } from "./dom.js";
 import { copy, playURL } from "./links.js";
 import { drawFigures, drawPeers, drawVerdicts } from "./panels.js";
-import { drawTimelines } from "./timeline.js";
+import { noteStatus, watch, watchLinked } from "./player.js";
+import { drawTimelines, timeAt } from "./timeline.js";
 
 const pollEvery = 1000; // milliseconds
 const patience = 10000;
@@ -64,6 +65,8 @@ function draw(latest, nodes, timelines) {
   else showEmpty(byId("channels"), latest.channels.length > 0 ? "No channel has that in its name." : "No channel is open yet.");
   drawVerdicts(latest.recent_verdicts);
   drawPeers(nodes, latest.node);
+  noteStatus(latest);
+  if (!status) watchLinked();
   status = latest;
   performance.clearMeasures("draw");
   performance.measure("draw", { start: began });
@@ -102,8 +105,15 @@ byId("order").addEventListener("change", () => turnTo(0));
 byId("span").addEventListener("change", refresh);
 byId("previous").addEventListener("click", () => turnTo(page - 1));
 byId("next").addEventListener("click", () => turnTo(page + 1));
-byId("channels").addEventListener("click", ({ target }) => {
-  if (target.matches(".links button")) copy(playURL(status.rtsp, target.closest(".channel").dataset.key, target.dataset.query));
+byId("channels").addEventListener("click", ({ target, clientX }) => {
+  const channel = target.closest(".channel")?.dataset.key;
+  const lanes = target.closest(".lanes.playable");
+  if (target.matches(".links button")) copy(playURL(status.rtsp, channel, target.dataset.query));
+  else if (lanes) watch(channel, timeAt(lanes, clientX));
 });
+byId("channels").addEventListener("keydown", ({ target, key }) => {
+  if (key === "Enter" && target.matches(".lanes.playable")) watch(target.closest(".channel").dataset.key);
+});
+addEventListener("hashchange", () => status && watchLinked());
 document.addEventListener("visibilitychange", refresh);
 refresh();

@@ -9,6 +9,7 @@ const letterWidth = 6.5;
 const namedViewers = 6; // in a mark's tooltip
 const tickSeconds = [10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
 const byIndex = (_, index) => index;
+const axes = new WeakMap(); // by the element that has the lanes
 
 class Axis {
   constructor(timeline, pixels) {
@@ -52,12 +53,19 @@ export function drawTimelines(timelines, remote) {
   timelines.forEach((timeline, index) => {
     const axis = new Axis(timeline, pixels);
     const lane = (name) => rows.children[index].querySelector(name);
+    axes.set(lane(".lanes"), axis);
     drawProgrammes(lane(".programmes"), axis, timeline.programmes);
     drawMarks(lane(".marks"), axis, timeline.positions);
     drawSegments(lane(".segments"), axis, timeline.segments);
     drawRemote(lane(".remote"), axis, remote.get(timeline.name) ?? []);
     drawTicks(lane(".ticks"), axis);
   });
+}
+
+/** Returns the time that is drawn at some distance from the window's left edge. */
+export function timeAt(lanes, x) {
+  const axis = axes.get(lanes);
+  return axis.from + (axis.span * (x - lanes.getBoundingClientRect().left)) / lanes.clientWidth;
 }
 
 function describe(row, timeline) {
@@ -68,7 +76,9 @@ function describe(row, timeline) {
   setText(row.querySelector(".facts"), facts.join(" · "));
   row.querySelector(".warning").hidden = !timeline.source_down;
   // A name with an intercepted origin's address, or the hash of a query, cannot be played.
-  row.querySelector(".links").hidden = !timeline.listed && /^[^/]*:\d+\/|\?/.test(timeline.name);
+  const playable = timeline.listed || !/^[^/]*:\d+\/|\?/.test(timeline.name);
+  row.querySelector(".links").hidden = !playable;
+  row.querySelector(".lanes").classList.toggle("playable", playable);
 }
 
 function drawProgrammes(lane, axis, programmes) {
