@@ -74,21 +74,21 @@ func (p *provider) stream(w http.ResponseWriter, r *http.Request, from time.Time
 	}
 }
 
-// A box follows a channel over RTSP whose payloads have been cut anew.
-type box struct {
+// A subscriber follows a channel over RTSP whose payloads have been cut anew.
+type subscriber struct {
 	*rtsptest.Viewer
 	t    *testing.T
 	got  []byte
 	last origin.Stamp
 }
 
-func tune(t *testing.T, url string) *box {
+func tune(t *testing.T, url string) *subscriber {
 	v, _ := rtsptest.Watch(t, url, "tcp")
-	return &box{Viewer: v, t: t}
+	return &subscriber{Viewer: v, t: t}
 }
 
 // watch reads so much, checks that all since the first whole second is the broadcast's, and returns that second.
-func (b *box) watch(length time.Duration) (began time.Time) {
+func (b *subscriber) watch(length time.Duration) (began time.Time) {
 	b.t.Helper()
 	for end := (time.Time{}); end.IsZero() || b.last.Time.Before(end); {
 		payload := b.Next().Payload
