@@ -258,7 +258,7 @@ func TestDeskThatFallsBehindTakesNoMore(t *testing.T) {
 		want      message.Action
 	}{{1 << 20, ms / 10, message.Burst}, {1 << 20, ms, message.Join}, {1 << 20, 0, message.Burst}, {9000, 0, message.Join}} {
 		w.allowance = test.allowance
-		for range 150 {
+		for range 250 {
 			w.pass(ms)
 			w.desk.load.add(w.now, test.busy)
 		}

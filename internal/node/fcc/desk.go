@@ -225,16 +225,23 @@ type load struct {
 	since time.Time
 	busy  time.Duration // sending, since then
 	late  time.Duration // the most that a burst has waited for its visit, likewise
-	full  bool          // as of the span before
+	// strained counts the spans before, in a row, in which it could hardly keep up. One may be a hiccup of the machine.
+	strained int
 }
 
 func (l *load) add(now time.Time, took time.Duration) {
-	const over, mostBusy = 50 * time.Millisecond, 0.6
-	if span := now.Sub(l.since); span >= over {
-		*l = load{since: now, full: float64(l.busy) > mostBusy*float64(span) || l.late > 2*visitEvery}
+	const over, mostBusy = 40 * time.Millisecond, 0.6
+	switch span := now.Sub(l.since); {
+	case span < over:
+	case float64(l.busy) > mostBusy*float64(span) || l.late > 2*visitEvery:
+		*l = load{since: now, strained: l.strained + 1}
+	default:
+		*l = load{since: now}
 	}
 	l.busy += took
 }
+
+func (l *load) isFull() bool { return l.strained >= 4 }
 
 // A bucket holds tokens that come at a rate. The zero value is full.
 type bucket struct {

@@ -68,7 +68,7 @@ func (d *desk) decide(now time.Time, l letter, reply *message.Message) (channel 
 		refusal = NotHeld
 	case len(h.bursts) >= s.BurstsPerAddress:
 		refusal = TooMany
-	case d.counts.running() >= s.Bursts, len(d.bursts) > fewBursts && d.load.full:
+	case d.counts.running() >= s.Bursts, len(d.bursts) > fewBursts && d.load.isFull():
 		refusal = Full
 	default:
 		b := &burst{listing: listing, dialect: l.Dialect, box: l.from, local: l.to, channelRate: state.rate, speed: s.Rate}

@@ -75,6 +75,9 @@ func PrintStatus(out io.Writer, s *proxy.Status) error {
 	fmt.Fprintf(table, "Memory\t%s of %s\n", size(s.UsedBytes), size(s.MemoryBytes))
 	fmt.Fprintf(table, "Traffic\t%s sent, %s from sources, %s from peers\n", size(s.SentBytes), size(s.SourceBytes), size(s.PeerBytes))
 	fmt.Fprintf(table, "Requests\t%d met here, %d by peers, %d by sources\n", s.Requests.Cache, s.Requests.Peer, s.Requests.Source)
+	if f := s.FCC; f != nil {
+		fmt.Fprintf(table, "Zaps\t%d with a burst, %d redirected, %d told to join; %d packets repaired\n", f.Zaps["burst"], f.Zaps["redirect"], f.Zaps["join"], f.Repairs["sent"])
+	}
 	fmt.Fprintf(table, "\nCHANNEL\tVIEWERS\tFEEDS\tSEGMENTS\n")
 	for _, ch := range s.Channels {
 		lines := []string{}

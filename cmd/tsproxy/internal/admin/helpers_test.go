@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -44,6 +45,7 @@ func startNode(t *testing.T) *proxy.Node {
 	node, err := proxy.Start(proxy.Config{
 		Listen: "127.0.0.1:0", Node: "cabinet", Memory: 32 << 20, Guide: titled(markupTitle),
 		Channels: []proxy.Channel{{Name: "one", Source: source, GuideID: "one.example"}, {Name: markupName, Source: source}},
+		FCC:      &proxy.FCC{Listen: "127.0.0.1:0", Networks: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}},
 		Logger:   slog.New(slog.NewTextHandler(t.Output(), nil)),
 	})
 	if err != nil {

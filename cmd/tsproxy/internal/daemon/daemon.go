@@ -59,6 +59,9 @@ func Run(ctx context.Context, load func() (config.Settings, error), log *slog.Lo
 	if gossip := d.node.ClusterStatus().Gossip; gossip != "" {
 		addresses = append(addresses, slog.String("gossip", gossip))
 	}
+	if boxes := d.node.Status().FCC; boxes != nil {
+		addresses = append(addresses, slog.String("fcc", boxes.Listen))
+	}
 	log.LogAttrs(ctx, slog.LevelInfo, "serving", append(addresses, slog.Int("channels", len(s.Proxy.Channels)))...)
 
 	for {

@@ -1,6 +1,7 @@
 // Polls the node and draws it. Viewers are fetched and drawn for one page of
 // channels only, so the cost does not grow with the line-up.
 
+import { drawBoxes } from "./boxes.js";
 import { byId, setText, showEmpty } from "./dom.js";
 import { copy, playURL } from "./links.js";
 import { drawFigures, drawPeers, drawVerdicts } from "./panels.js";
@@ -67,6 +68,7 @@ function draw(latest, nodes, timelines) {
   drawPeers(nodes, latest.node);
   noteStatus(latest);
   if (!status) watchLinked();
+  drawBoxes(latest.fcc);
   status = latest;
   performance.clearMeasures("draw");
   performance.measure("draw", { start: began });
