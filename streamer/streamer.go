@@ -26,6 +26,7 @@ type Streamer struct {
 	rtp, rtcp port
 	senders   []*sender
 	meter     meter
+	guests    meter                // the part of it that callers of Meter get
 	outboxes  sync.Pool            // for what does not wait for a sender: first bursts, and repairs
 	clock     func() time.Duration // since started
 
