@@ -123,7 +123,8 @@ func (s *session) due(position tick) (batch [][]byte, bytes int) {
 	const markerBit = 0x80
 	count := 0
 	for ; count < maxBatch && s.timeOf(s.next) <= position; count++ {
-		packet := append(s.batch[count][:0], 2<<6, s.payloadType)
+		packet := s.batch[count][:0]
+		packet = append(packet, 2<<6, s.payloadType)
 		packet = binary.BigEndian.AppendUint16(packet, s.sequence)
 		packet = binary.BigEndian.AppendUint32(packet, s.timestamp(s.timeOf(s.next)))
 		packet = binary.BigEndian.AppendUint32(packet, s.ssrc)

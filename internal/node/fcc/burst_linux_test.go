@@ -25,7 +25,7 @@ func TestBurstRunsFromTheKeyFrameToTheEndThatIsNamed(t *testing.T) {
 	b.endAt(c, end)
 	w.awaitEnding(Joined)
 
-	b.wantBurst(c, 1000, end)
+	b.wantBurst(c, end)
 	before, after := b.speed(began.Add(100*ms), b.synced), b.speed(b.synced.Add(50*ms), b.synced.Add(time.Second))
 	if took := b.synced.Sub(began); math.Abs(before-1.3) > 0.02 || math.Abs(after-0.3) > 0.02 || (took-5*time.Second).Abs() > 300*ms {
 		t.Errorf("it caught up in %v at %.2f times the channel's rate, and went on at %.2f", took, before, after)
@@ -55,7 +55,7 @@ func TestBurstStopsBeforeAnEndThatTheNodeHasMissed(t *testing.T) {
 	c.missed = func(n int) bool { return n == end }
 	b.endAt(c, end)
 	w.awaitEnding(Joined)
-	b.wantBurst(c, 1000, end)
+	b.wantBurst(c, end)
 }
 
 func TestHuaweiMediaGoesToTheAskersAddressOnly(t *testing.T) {
@@ -90,7 +90,7 @@ func TestHuaweiMediaGoesToTheAskersAddressOnly(t *testing.T) {
 	end := c.aired + 2
 	outside.say(c, message.Message{Dialect: message.Huawei, Kind: message.End, Number: c.number(end)})
 	w.pass(time.Second)
-	if mapped.wantBurst(c, 1000, end); len(claimedMedia.packets)+len(claimed.packets)+len(claimed.messages)+len(guessed.packets) > 0 {
+	if mapped.wantBurst(c, end); len(claimedMedia.packets)+len(claimed.packets)+len(claimed.messages)+len(guessed.packets) > 0 {
 		t.Error("something went to a port that had not probed, or to another address")
 	}
 
@@ -145,7 +145,7 @@ func TestNextZapReplacesTheBurst(t *testing.T) {
 	b.zap(two)
 	b.say(one, message.Message{Kind: message.End, Abort: true}) // which has been overtaken
 	b.awaitSync()
-	if b.wantBurst(two, 1000, 1000+len(b.packets)-2); w.stats().Endings[Replaced] != 1 {
+	if b.wantBurst(two, 1000+len(b.packets)-2); w.stats().Endings[Replaced] != 1 {
 		t.Errorf("bursts have ended as %v", w.stats().Endings)
 	}
 }

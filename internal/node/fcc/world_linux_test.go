@@ -250,7 +250,8 @@ func (b *box) speed(from, to time.Time) float64 {
 }
 
 // wantBurst checks for the tables, and then for the multicast's very packets, as far as the node has had them.
-func (b *box) wantBurst(c *channel, first, last int) {
+func (b *box) wantBurst(c *channel, last int) {
+	const first = 2 * perGOP
 	b.Helper()
 	want := []rtp.Packet{c.packet(first)}
 	want[0].SequenceNumber, want[0].Marker, want[0].Payload = c.number(first-1), false, tables
