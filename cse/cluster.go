@@ -11,6 +11,7 @@ package cse
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -49,11 +50,12 @@ type Config struct {
 
 // A Cluster is one node's view of all.
 type Cluster struct {
-	config    Config
-	meta      meta
-	members   *memberlist.Memberlist
-	transport *countingTransport
-	dropped   atomic.Int64
+	config     Config
+	meta       meta
+	members    *memberlist.Memberlist
+	transport  *countingTransport
+	dropped    atomic.Int64
+	conflicted atomic.Int64 // when that was last logged, in Unix time
 
 	cancel  context.CancelFunc
 	running sync.WaitGroup
@@ -99,7 +101,7 @@ func Join(config Config) (*Cluster, error) {
 func (c *Cluster) listen() (*memberlist.Config, error) {
 	s := memberlist.DefaultLANConfig()
 	s.Name, s.SecretKey = c.config.Name, c.config.Key
-	s.Delegate, s.Events = delegate{c}, delegate{c}
+	s.Delegate, s.Events, s.Conflict = delegate{c}, delegate{c}, delegate{c}
 	s.Logger = slog.NewLogLogger(c.config.Logger.Handler(), slog.LevelDebug)
 	s.BindAddr = cmp.Or(c.config.Bind.Addr(), netip.IPv4Unspecified()).String()
 	if a := c.config.Advertise; a.IsValid() {
@@ -115,7 +117,11 @@ func (c *Cluster) listen() (*memberlist.Config, error) {
 		return nil, err
 	}
 	s.Transport, s.BindPort = c.transport, c.transport.GetAutoBindPort()
+	s.AdvertisePort = cmp.Or(int(c.config.Advertise.Port()), s.BindPort)
 	ip, _, err := c.transport.FinalAdvertiseAddr(s.AdvertiseAddr, s.AdvertisePort)
+	if err == nil && ip.IsUnspecified() {
+		err = errors.New("it is not known at which address other nodes reach this one; set cluster.advertise")
+	}
 	if err != nil {
 		_ = c.transport.Shutdown()
 		return nil, err

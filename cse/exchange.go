@@ -30,7 +30,8 @@ type peer struct {
 	meta
 	replica
 	node   memberlist.Node
-	latest uint64    // the highest version heard of
+	latest uint64 // the highest version heard of
+	joined time.Time
 	asked  time.Time // for its whole state
 	wants  bool      // ours
 	busy   bool      // ours is on its way over TCP

@@ -17,13 +17,17 @@ const assumedLength = 30 * time.Minute
 type schedule struct {
 	byID    map[string][]Programme
 	byName  map[string][]Programme // by the nameKey of display names and ids
-	clashes int                    // programmes dropped because another starts at the same time
+	end     time.Time
+	clashes int // programmes dropped because another starts at the same time
 }
 
 func newSchedule(doc *document) *schedule {
 	s := &schedule{byID: make(map[string][]Programme), byName: make(map[string][]Programme)}
 	for id, entries := range doc.entries {
 		s.byID[id] = tidy(entries)
+		if list := s.byID[id]; len(list) > 0 && list[len(list)-1].Stop.After(s.end) {
+			s.end = list[len(list)-1].Stop
+		}
 		s.clashes += len(entries) - len(s.byID[id])
 	}
 	// Of channels that share a name, the first with programmes has it.

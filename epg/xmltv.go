@@ -79,6 +79,9 @@ func (g *XMLTV) Programmes(channel string) []Programme {
 	return slices.Clone(g.current.Load().find(channel))
 }
 
+// End returns when the guide's last programme stops, or zero if it has none.
+func (g *XMLTV) End() time.Time { return g.current.Load().end }
+
 // Close stops refreshing and waits for a reading under way to end. The guide still answers.
 func (g *XMLTV) Close() {
 	g.stop()

@@ -3,7 +3,9 @@ package proxy
 import (
 	"cmp"
 	"fmt"
+	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -49,6 +51,26 @@ func addressOr(text string, usualPort uint16) (netip.AddrPort, error) {
 		return netip.AddrPortFrom(ip, usualPort), nil
 	}
 	return netip.ParseAddrPort(text)
+}
+
+// reachedAt returns the gossip address for other nodes to use. If the node listens on all of
+// its addresses, that is the one from which it reaches them, or else that of its default route.
+func (c *Cluster) reachedAt() netip.AddrPort {
+	address, _ := gossipAddress(cmp.Or(c.Advertise, c.Bind))
+	if !address.Addr().IsUnspecified() {
+		return address
+	}
+	for _, text := range slices.Concat(c.Join, []string{"192.0.2.1", "2001:db8::1"}) {
+		other, err := gossipAddress(text)
+		if err != nil || other.Addr().IsLoopback() || address.Addr().Is4() && !other.Addr().Is4() {
+			continue
+		}
+		if route, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(other)); err == nil { // which sends nothing
+			defer route.Close()
+			return netip.AddrPortFrom(sock.AddrPort(route.LocalAddr()).Addr(), address.Port())
+		}
+	}
+	return address
 }
 
 func (c *Cluster) validate() *ConfigError {
@@ -101,8 +123,8 @@ func (n *Node) join() error {
 		config.FCC = n.fcc.Addr()
 	}
 	config.Bind, _ = gossipAddress(settings.Bind)
-	if settings.Advertise != "" {
-		config.Advertise, _ = gossipAddress(settings.Advertise)
+	if at := settings.reachedAt(); at != config.Bind {
+		config.Advertise = at
 	}
 	for _, address := range settings.Join {
 		if ap, err := gossipAddress(address); err == nil {

@@ -93,7 +93,7 @@ func (n *Node) pacing(live, proxy bool) streamer.Pacing {
 	const usualSpeed, usualLead = 1.25, time.Second
 	p := streamer.Pacing{Proxy: proxy}
 	if live {
-		p.Speed, p.Lead = cmp.Or(n.config.LiveSpeed, usualSpeed), cmp.Or(n.config.LiveLead, usualLead)
+		p.Speed, p.Lead = cmp.Or(n.lineup().LiveSpeed, usualSpeed), cmp.Or(n.lineup().LiveLead, usualLead)
 	}
 	if live && proxy {
 		p.Speed = usualSpeed // any will do

@@ -35,6 +35,7 @@ type fetcher struct {
 	next   time.Time     // when it may ask again
 	takes  time.Duration // how long the last step took
 	shown  cache.Instant
+	had    time.Time // when that picture came
 }
 
 // An outcome is how a glimpse has gone.
@@ -147,7 +148,7 @@ func mayBeAboutScale(err error) bool {
 // offer shows a picture, unless it would go against the wind.
 func (f *fetcher) offer(p *trick.Picture, aired cache.Instant) {
 	if moved := aired.Sub(f.shown); f.shown == 0 || (moved > 0) == (f.scale > 0) && moved.Abs() > core.Beat {
-		f.shown = aired
+		f.shown, f.had = aired, time.Now()
 		f.wind.Offer(p, aired)
 	}
 }

@@ -100,8 +100,8 @@ func (c *Config) setDefaults() (err error) {
 	host, _ := os.Hostname()
 	if c.Cluster != nil {
 		// Nodes on one machine, or in its namespaces, have one host name.
-		bind, _ := gossipAddress(c.Cluster.Bind)
-		if host += "-" + bind.String(); bind.Port() == 0 {
+		address := c.Cluster.reachedAt()
+		if host += "-" + address.String(); address.Port() == 0 {
 			host += rand.Text()[:6]
 		}
 	}

@@ -12,9 +12,10 @@ import (
 var errDraining = &wire.Error{Status: http.StatusServiceUnavailable, Reason: "this node is shutting down"}
 
 // Reload takes over the Channels, Origin, PerViewer, Guide, SourceNetworks, Access and
-// Limits of config; other settings need a restart. A channel keeps its viewers and its
-// cache unless its source has changed. After an error nothing has changed.
-// It takes FCC too, but for its Listen, if the node was started with one.
+// Limits of config, and its settings for live viewers and the record of sessions. It takes
+// FCC too, but for its Listen, if the node was started with one. Other settings need a
+// restart. A channel keeps its viewers and its cache unless its source has changed. After
+// an error nothing has changed.
 func (n *Node) Reload(config Config) error {
 	err := config.Validate()
 	if err == nil && n.ctx.Err() == nil {

@@ -19,6 +19,8 @@ const (
 	// mostLacks is how many times in a row an archive of unknown depth may lack a position
 	// before a rewind is taken to have passed its start.
 	mostLacks = 3
+	// slide is how much further such a start may move before the viewer has got there.
+	slide = 2 * time.Second
 )
 
 // A winder goes with a viewer's fast-forward or rewind. It fetches the pictures that the
@@ -48,7 +50,7 @@ type landing struct {
 func (v *viewer) startWinder(until time.Time) {
 	ctx, cancel := context.WithCancel(v.channel.node.ctx)
 	w := &winder{viewer: v, wind: v.player.Wind(), scale: v.scale, until: until, cancel: cancel, done: make(chan struct{})}
-	w.fetcher, v.winder = fetcher{viewer: v, wind: w.wind, scale: w.scale, failed: map[string]time.Time{}}, w
+	w.fetcher, v.winder = fetcher{viewer: v, wind: w.wind, scale: w.scale, failed: map[string]time.Time{}, had: time.Now()}, w
 	go func() {
 		defer close(w.done)
 		to, ended := w.follow(ctx)
@@ -125,8 +127,9 @@ func (w *winder) judge(o outcome, oldest cache.Instant) (to landing, ended bool)
 	case o.later != 0 && !forward && oldest == 0:
 		return landing{o.later, true}, true
 	case o.lacks:
+		// The start of a sliding archive has moved on since the last picture was had.
 		w.lacks++
-		return landing{shown, true}, !forward && oldest == 0 && w.lacks >= mostLacks
+		return landing{shown.Add(time.Since(w.had) + slide), true}, !forward && oldest == 0 && w.lacks >= mostLacks
 	case o.err != nil:
 		if w.failing.IsZero() {
 			w.failing = o.began

@@ -9,11 +9,14 @@ import (
 	"io"
 	"log/slog"
 	"net/url"
+	"os"
 	"text/tabwriter"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/config"
+	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/probe"
 	"github.com/tsproxy/tsproxy/epg"
 	"github.com/tsproxy/tsproxy/internal/download"
 )
@@ -23,43 +26,53 @@ type checkResult struct {
 }
 
 type checkedChannel struct {
-	Name       string `json:"name"`
-	Source     string `json:"source"`
-	Programmes int    `json:"programmes"`
+	Name       string        `json:"name"`
+	Source     string        `json:"source"`
+	Programmes int           `json:"programmes"`
+	Dialled    *probe.Result `json:"dialled,omitempty"`
 }
 
 func checkCommand() *cobra.Command {
 	var path string
-	var asJSON, fetch bool
+	var asJSON, fetch, dial bool
 	cmd := &cobra.Command{
-		Use:   "check",
-		Short: "Validate a configuration, its playlists and guides, offline",
+		Use:   "check [FILE]",
+		Short: "Validate a configuration, its playlists and guides",
 		Long: `Validate a configuration, and list its channels with the programmes that the
 guide has for each. Nothing is dialled, so a playlist or a guide at a URL is not
-read, unless --fetch is given.`,
-		Example: "  tsproxy check --config configs/access-node.yaml",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			if path == "" {
-				return errors.New("there is nothing to check; give --config FILE")
+read, unless --fetch is given. With --dial, each source and archive is tried too,
+eight at a time and for some seconds each.`,
+		Example: "  tsproxy check configs/access-node.yaml\n  tsproxy check --dial /etc/tsproxy/tsproxy.yaml",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			switch {
+			case len(args) == 0 && path == "":
+				return errors.New("there is nothing to check; give a configuration FILE")
+			case len(args) > 0 && path != "":
+				return errors.New("there are two files to check; give FILE or --config, not both")
+			case len(args) > 0:
+				path = args[0]
 			}
-			result, err := check(cmd.Context(), path, fetch, newLogger(cmd.ErrOrStderr(), false))
+			result, err := check(cmd.Context(), path, fetch || dial, dial, newLogger(cmd.ErrOrStderr(), false, false))
 			if err != nil {
 				return err
 			}
 			if asJSON {
-				return json.NewEncoder(cmd.OutOrStdout()).Encode(result)
+				err = json.NewEncoder(cmd.OutOrStdout()).Encode(result)
+			} else {
+				err = result.print(cmd.OutOrStdout(), path)
 			}
-			return result.print(cmd.OutOrStdout(), path)
+			return cmp.Or(err, result.failure())
 		},
 	}
 	cmd.Flags().StringVarP(&path, "config", "c", "", "configuration `file`")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
 	cmd.Flags().BoolVar(&fetch, "fetch", false, "download the playlists and guides that are at URLs")
+	cmd.Flags().BoolVar(&dial, "dial", false, "also play each source and archive, and measure them")
 	return cmd
 }
 
-func check(ctx context.Context, path string, fetch bool, log *slog.Logger) (checkResult, error) {
+func check(ctx context.Context, path string, fetch, dial bool, log *slog.Logger) (checkResult, error) {
 	result := checkResult{Channels: []checkedChannel{}}
 	s, err := config.Load(path, config.Overrides{})
 	var failures []error
@@ -69,10 +82,15 @@ func check(ctx context.Context, path string, fetch bool, log *slog.Logger) (chec
 	if err != nil {
 		return result, err
 	}
-	for _, warning := range s.Warnings {
+	for _, warning := range append(s.Warnings, s.Doubts()...) {
 		log.Warn(warning)
 	}
-	if err := errors.Join(append(failures, s.Flaws...)...); err != nil {
+	lacking, changed := s.CheckRunning("/proc", path)
+	if changed != nil && os.Getenv("MAINPID") == "" { // which systemd sets for a reload
+		log.Warn(changed.Error())
+		changed = nil
+	}
+	if err := errors.Join(append(append(failures, s.Flaws...), lacking, changed)...); err != nil {
 		return result, err
 	}
 	for _, name := range s.Awaited {
@@ -91,7 +109,10 @@ func check(ctx context.Context, path string, fetch bool, log *slog.Logger) (chec
 		}
 		result.Channels = append(result.Channels, checked)
 	}
-	return result, nil
+	if dial {
+		err = result.dial(ctx, s, log)
+	}
+	return result, err
 }
 
 func readGuides(ctx context.Context, s config.Settings, fetch bool, log *slog.Logger) (guides []*epg.XMLTV, err error) {
@@ -104,6 +125,9 @@ func readGuides(ctx context.Context, s config.Settings, fetch bool, log *slog.Lo
 		guide.Close() // it is read once, and still answers
 		if err != nil {
 			return nil, err
+		}
+		if end := guide.End(); end.Before(time.Now()) && !end.IsZero() {
+			log.Warn("the guide has expired; programmes will start each half hour", "guide", download.Name(location), "ended", end)
 		}
 		guides = append(guides, guide)
 	}
@@ -123,6 +147,10 @@ func (r checkResult) print(out io.Writer, path string) error {
 		return nil
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	if r.Channels[0].Dialled != nil {
+		r.printDialled(table)
+		return table.Flush()
+	}
 	fmt.Fprintln(table, "\nChannel\tSource\tProgrammes")
 	for _, c := range r.Channels {
 		fmt.Fprintf(table, "%s\t%s\t%d\n", c.Name, c.Source, c.Programmes)

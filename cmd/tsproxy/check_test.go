@@ -29,7 +29,7 @@ func TestCheckDialsOnlyWhenToldTo(t *testing.T) {
 		if err := os.WriteFile(path, []byte("playlist_guide: true\nplaylist: "+server.URL+playlist), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		return check(t.Context(), path, fetch, slog.New(slog.DiscardHandler))
+		return check(t.Context(), path, fetch, false, slog.New(slog.DiscardHandler))
 	}
 	if result, err := run("/good", false); err != nil || len(result.Channels) != 0 || requests.Load() != 0 {
 		t.Errorf("offline: %+v, %v, after %d requests", result, err, requests.Load())

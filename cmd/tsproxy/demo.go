@@ -30,7 +30,7 @@ func demoCommand() *cobra.Command {
 			if options.Viewers < 0 || options.Viewers > demo.MaxViewers {
 				return fmt.Errorf("--viewers is %d; choose from 0 to %d", options.Viewers, demo.MaxViewers)
 			}
-			options.Logger = newLogger(cmd.ErrOrStderr(), verbose)
+			options.Logger = newLogger(cmd.ErrOrStderr(), verbose, false)
 			d, err := demo.Start(cmd.Context(), options)
 			if errors.Is(err, admin.ErrNoToken) {
 				return errors.New("--http: the demo has no token, so it listens on loopback only; write it like 127.0.0.1:9554")

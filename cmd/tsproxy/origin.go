@@ -52,7 +52,7 @@ NAME=FILE.ts loops an MPEG-TS file. With neither, it generates one, two and thre
 			if err != nil {
 				return err
 			}
-			config.Logger = newLogger(cmd.ErrOrStderr(), f.verbose)
+			config.Logger = newLogger(cmd.ErrOrStderr(), f.verbose, false)
 			return f.run(cmd.Context(), cmd.OutOrStdout(), config)
 		},
 	}

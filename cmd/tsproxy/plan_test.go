@@ -32,7 +32,7 @@ func runPlan(t *testing.T, line string, more ...string) string {
 // checked returns the node of a file that tsproxy check accepts.
 func checked(t *testing.T, path string) proxy.Config {
 	t.Helper()
-	if _, err := check(t.Context(), path, false, slog.New(slog.NewTextHandler(io.Discard, nil))); err != nil {
+	if _, err := check(t.Context(), path, false, false, slog.New(slog.NewTextHandler(io.Discard, nil))); err != nil {
 		t.Fatalf("%v in\n%s", err, plantest.Must(os.ReadFile(path)))
 	}
 	return plantest.Must(config.Load(path, config.Overrides{})).Proxy

@@ -13,11 +13,12 @@ import (
 
 const tokenVariable = "TSPROXY_HTTP_TOKEN"
 
-func operatorCommands() []*cobra.Command { return []*cobra.Command{statusCommand(), versionCommand()} }
+func operatorCommands() []*cobra.Command {
+	return []*cobra.Command{statusCommand(), sessionsCommand(), versionCommand()}
+}
 
 func statusCommand() *cobra.Command {
-	var address, tokenFile string
-	var asJSON bool
+	var node nodeFlags
 	cmd := &cobra.Command{
 		Use:   "status",
 		Short: "Show what a running node holds and serves",
@@ -28,25 +29,40 @@ A node's http_token is read from --token-file or from $` + tokenVariable + `.`,
   tsproxy status --http dslam-7.example:9554 --token-file token --json`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			token, err := readToken(tokenFile)
+			client, err := node.client()
 			if err != nil {
 				return err
 			}
-			status, err := admin.FetchStatus(cmd.Context(), address, token)
+			status, err := client.Status(cmd.Context())
 			if err != nil {
 				return err
 			}
-			if asJSON {
+			if node.asJSON {
 				return json.NewEncoder(cmd.OutOrStdout()).Encode(status)
 			}
 			return admin.PrintStatus(cmd.OutOrStdout(), &status)
 		},
 	}
-	flags := cmd.Flags()
-	flags.StringVar(&address, "http", "127.0.0.1:9554", "the node's HTTP `address`, or its URL")
-	flags.StringVar(&tokenFile, "token-file", "", "`file` that holds the node's token")
-	flags.BoolVar(&asJSON, "json", false, "print the status as JSON")
+	node.add(cmd, "status")
 	return cmd
+}
+
+// nodeFlags are those of a command that asks a running node.
+type nodeFlags struct {
+	address, tokenFile string
+	asJSON             bool
+}
+
+func (n *nodeFlags) add(cmd *cobra.Command, result string) {
+	flags := cmd.Flags()
+	flags.StringVar(&n.address, "http", "127.0.0.1:9554", "the node's HTTP `address`, or its URL")
+	flags.StringVar(&n.tokenFile, "token-file", "", "`file` that holds the node's token")
+	flags.BoolVar(&n.asJSON, "json", false, "print the "+result+" as JSON")
+}
+
+func (n *nodeFlags) client() (admin.Client, error) {
+	token, err := readToken(n.tokenFile)
+	return admin.Client{Address: n.address, Token: token}, err
 }
 
 func readToken(file string) (string, error) {

@@ -9,6 +9,11 @@ import (
 	"github.com/tsproxy/tsproxy/internal/version"
 )
 
+func versionLine() string {
+	build := version.Current()
+	return fmt.Sprintf("tsproxy %s (%s, %s)", build.Version, build.Go, build.Platform)
+}
+
 func versionCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
@@ -17,11 +22,10 @@ func versionCommand() *cobra.Command {
 		Example: "  tsproxy version\n  tsproxy version --json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			build := version.Current()
 			if asJSON {
-				return json.NewEncoder(cmd.OutOrStdout()).Encode(build)
+				return json.NewEncoder(cmd.OutOrStdout()).Encode(version.Current())
 			}
-			_, err := fmt.Fprintf(cmd.OutOrStdout(), "tsproxy %s (%s, %s)\n", build.Version, build.Go, build.Platform)
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), versionLine())
 			return err
 		},
 	}

@@ -58,3 +58,32 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The cluster of {{ $labels.instance }} is down to {{ $value }} nodes."
+      - alert: TsproxyGuideStale
+        expr: tsproxy_warning{kind="guide"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A guide of {{ $labels.instance }} has ended or cannot be read, so start-over goes by half hours."
+      - alert: TsproxyArchiveFailing
+        expr: tsproxy_warning{kind="archive"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "An archive fails {{ $labels.instance }}, so viewers cannot go back beyond what is held. tsproxy status names it."
+      - alert: TsproxyKeepDoesNotFit
+        expr: tsproxy_warning{kind="keep"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has too little memory for its keep. Raise memory, or keep less."
+      - alert: TsproxyChangeFailed
+        expr: tsproxy_warning{kind=~"reload|upgrade"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The last {{ $labels.kind }} of {{ $labels.instance }} has not taken effect. tsproxy status says why."
+      - alert: TsproxyViewersStalling
+        expr: sum without (cause) (rate(tsproxy_stalls_total{cause!="viewer"}[10m])) * 3600 > (tsproxy_viewers > 0)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Viewers of {{ $labels.instance }} stall more than once an hour each. tsproxy sessions gives the causes."

@@ -29,8 +29,18 @@ tests:
       - {series: 'tsproxy_refusals_total{instance="good",limit="sessions"}', values: 0+1x20}
       - {series: 'tsproxy_cluster_nodes{instance="bad"}', values: 3x4 2x15}
       - {series: 'tsproxy_cluster_nodes{instance="good"}', values: 2x4 3x15}
+      - {series: 'tsproxy_warning{instance="bad",kind="guide"}', values: 1x20}
+      - {series: 'tsproxy_warning{instance="good",kind="guide"}', values: 1x2 0x17}
+      - {series: 'tsproxy_warning{instance="bad",kind="archive"}', values: 1x20}
+      - {series: 'tsproxy_warning{instance="good",kind="archive"}', values: 1x2 0x17}
+      - {series: 'tsproxy_warning{instance="bad",kind="keep"}', values: 1x20}
+      - {series: 'tsproxy_warning{instance="good",kind="keep"}', values: 1x2 0x17}
+      - {series: 'tsproxy_warning{instance="bad",kind="reload"}', values: 1x20}
+      - {series: 'tsproxy_warning{instance="good",kind="reload"}', values: 1x2 0x17}
+      - {series: 'tsproxy_stalls_total{instance="bad",cause="source"}', values: 0+1x20}
+      - {series: 'tsproxy_stalls_total{instance="good",cause="viewer"}', values: 0+1x20}
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 20m
         exp_samples:
-          - {labels: '{instance="bad"}', value: 9}
+          - {labels: '{instance="bad"}', value: 14}

@@ -31,6 +31,7 @@ type Node interface {
 	Timelines(span time.Duration, channels ...string) []proxy.Timeline
 	WriteRequests(io.Writer) error
 	Preview(admitted bool) http.Handler
+	Sessions(proxy.SessionFilter) (sessions []proxy.Session, more int)
 }
 
 // A Server answers HTTP for one node.
@@ -48,6 +49,8 @@ type Options struct {
 	Token string
 	// Pprof serves Go's profiles under /debug/pprof/.
 	Pprof bool
+	// ChannelMetrics adds series for each listed channel.
+	ChannelMetrics bool
 }
 
 // Start serves the node's dashboard and API.
@@ -79,13 +82,14 @@ func routes(options Options, node Node) http.Handler {
 	private.Handle("GET /api/v1/status", asJSON(node.Status))
 	private.Handle("GET /api/v1/cluster", asJSON(node.ClusterStatus))
 	private.Handle("GET /api/v1/timelines", timelines(node))
+	private.Handle("GET /api/v1/sessions", sessions(node))
 	private.Handle("GET /api/v1/requests.csv", requests(node))
 	private.Handle("GET /api/v1/version", asJSON(version.Current))
 	private.HandleFunc("GET /api/", noSuchRoute)
 	private.Handle("GET /playlist.m3u", playlist(node))
 	// The operator's token stands in for a viewer's access. Where there is none, that holds.
 	private.Handle("GET /watch/", http.StripPrefix("/watch", node.Preview(options.Token != "")))
-	private.Handle("GET /metrics", metrics(node))
+	private.Handle("GET /metrics", metrics(collector{node, options.ChannelMetrics}))
 	if options.Pprof {
 		private.HandleFunc("GET /debug/pprof/", pprof.Index)
 		private.HandleFunc("GET /debug/pprof/profile", pprof.Profile)

@@ -35,7 +35,7 @@ func asJSON[T any](get func() T) http.HandlerFunc {
 }
 
 func noSuchRoute(w http.ResponseWriter, _ *http.Request) {
-	fail(w, http.StatusNotFound, "there is no such route; /api/v1/ has status, timelines, cluster, requests.csv and version")
+	fail(w, http.StatusNotFound, "there is no such route; /api/v1/ has status, timelines, sessions, cluster, requests.csv and version")
 }
 
 func timelines(node Node) http.HandlerFunc {

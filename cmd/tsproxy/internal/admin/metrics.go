@@ -12,15 +12,18 @@ import (
 )
 
 // metrics has a registry of its own, so that one process can run many nodes.
-func metrics(node Node) http.Handler {
+func metrics(c collector) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{node}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(c, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
 }
 
-// A collector reads the node once for each scrape. No label's value comes from
-// a viewer, a channel or a peer, so the number of series is fixed.
-type collector struct{ node Node }
+// A collector reads the node once for each scrape. No label's value comes from a viewer
+// or a peer. Unless it is asked for channels, the number of series is fixed.
+type collector struct {
+	node     Node
+	channels bool
+}
 
 // Describe names nothing, which leaves each metric defined in one place.
 func (collector) Describe(chan<- *prometheus.Desc) {}
@@ -32,6 +35,12 @@ func (c collector) Collect(to chan<- prometheus.Metric) {
 	out.requests(&status)
 	if status.FCC != nil {
 		out.boxes(status.FCC)
+	}
+	out.health(&status)
+	for i := range status.Channels {
+		if c.channels && status.Channels[i].Listed {
+			out.channel(&status.Channels[i])
+		}
 	}
 }
 
@@ -59,6 +68,24 @@ func (out sink) state(s *proxy.Status) {
 	out.gauge("cache_capacity_bytes", "Size of the cache.", s.MemoryBytes)
 	out.by(prometheus.GaugeValue, "cache_used_bytes", "Memory that segments take, by part.", "part",
 		map[string]int64{"S": s.PartBytes.S, "L1": s.PartBytes.L1, "L2": s.PartBytes.L2, "uncached": s.PartBytes.Uncached})
+}
+
+func (out sink) health(s *proxy.Status) {
+	warnings, errors := map[string]int64{"guide": 0, "archive": 0, "keep": 0, "reload": 0, "upgrade": 0}, map[string]int64{}
+	for _, w := range s.Warnings {
+		warnings[w.Kind] = 1
+	}
+	for _, ch := range s.Channels {
+		for check, count := range ch.Health.Errors {
+			if ch.Listed {
+				errors[check] += count
+			}
+		}
+	}
+	out.by(prometheus.GaugeValue, "warning", "Whether something needs putting right, by its kind.", "kind", warnings)
+	out.by(prometheus.CounterValue, "stream_errors_total", "Errors of TR 101 290 in listed channels, by the check.", "check", errors)
+	out.by(prometheus.CounterValue, "stalls_total", "Waits of over 200 ms that viewers have had, by the cause.", "cause", s.Stalls)
+	out.by(prometheus.CounterValue, "failed_requests_total", "Requests of viewers that were refused, by the status.", "status", s.FailedRequests)
 }
 
 func (out sink) traffic(s *proxy.Status) {

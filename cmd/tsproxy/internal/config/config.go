@@ -23,9 +23,7 @@ const (
 	argumentKeep        = 10 * time.Minute
 	defaultGuideRefresh = time.Hour
 	defaultDrain        = 3 * time.Second
-
-	defaultLiveSpeed, defaultLiveLead = 1.25, time.Second
-	defaultMemory                     = 1 << 30
+	defaultMemory       = 1 << 30
 )
 
 // Settings are all that the daemon runs by.
@@ -37,6 +35,7 @@ type Settings struct {
 	// PlaylistRefresh is how often playlists at URLs are downloaded again, or zero.
 	PlaylistRefresh time.Duration
 	Drain           time.Duration
+	LogJSON         bool
 	// Warnings tell of playlist entries that cannot be used as they are.
 	Warnings []string
 	// Flaws fail a check, but do not stop a node: it serves without what they name.
@@ -45,7 +44,7 @@ type Settings struct {
 	Awaited []string
 
 	// fixed is what a reload cannot change.
-	fixed  string
+	fixed  map[string]string
 	inputs *inputs
 }
 
@@ -62,22 +61,18 @@ func (s Settings) Idle() bool {
 	return len(s.Proxy.Channels) == 0 && s.Proxy.Origin == "" && s.Proxy.Transparent == nil
 }
 
-// NeedsRestart reports whether next differs from s in what a reload cannot change.
-func (s Settings) NeedsRestart(next Settings) bool { return s.fixed != next.fixed }
-
 // Overrides are settings from the command line, which win over the file's.
 type Overrides struct {
-	Listen, HTTP string
-	Memory       units.Bytes
-	Channels     []string // NAME=URL
-	Playlist     string   // in addition to the file's
+	Listen, HTTP, LogFormat string
+	Memory                  units.Bytes
+	Channels                []string // NAME=URL
+	Playlist                string   // in addition to the file's
 }
 
 // Load reads and checks the file at path, if there is one. It dials nothing, and
 // leaves playlists at URLs to [Downloads.Complete].
 func Load(path string, overrides Overrides) (Settings, error) {
 	f := file{Memory: defaultMemory, GuideRefresh: units.Duration(defaultGuideRefresh), Drain: units.Duration(defaultDrain)}
-	f.LiveSpeed, f.LiveLead = defaultLiveSpeed, units.Duration(defaultLiveLead)
 	var source *yamlfile.File
 	var err error
 	if path != "" {
@@ -126,6 +121,7 @@ func locations(source *yamlfile.File, written []string) (resolved []string) {
 
 func (f *file) override(o Overrides) error {
 	f.Listen, f.HTTP, f.Memory = cmp.Or(o.Listen, f.Listen), cmp.Or(o.HTTP, f.HTTP), cmp.Or(o.Memory, f.Memory)
+	f.LogFormat = lowerWord(cmp.Or(o.LogFormat, f.LogFormat, "text"))
 	if o.Playlist != "" {
 		f.Playlist = append(f.Playlist, o.Playlist)
 	}
@@ -149,7 +145,10 @@ func (f *file) settings(source *yamlfile.File) (s Settings, err error) {
 		HTTP: admin.Options{Address: f.HTTP, Token: f.HTTPToken, Pprof: f.Pprof}, Drain: time.Duration(f.Drain),
 		PlaylistRefresh: time.Duration(f.PlaylistRefresh), inputs: &inputs{file: f, source: source},
 		GuideOptions: epg.Options{Refresh: time.Duration(f.GuideRefresh), MaxSize: int64(f.Limits.GuideSize)},
-		fixed:        fmt.Sprint([]any{f.Listen, f.RTPPort, f.PeakRate, f.LiveSpeed, f.LiveLead, f.DSCP, f.Repair, f.HTTP, f.HTTPToken, f.Pprof, f.Memory, f.Node, f.SessionTimeout, f.TimeZone, f.Policy, f.Cluster, f.Transparent, source.Has("$.fcc"), f.FCC.Listen}),
+		fixed:        f.fixed(source),
+	}
+	if s.HTTP.ChannelMetrics, s.LogJSON = f.ChannelMetrics, f.LogFormat == "json"; !s.LogJSON && f.LogFormat != "text" {
+		return s, wrong("log_format", "%q is not known; use text or json", f.LogFormat)
 	}
 	f.Guide, f.Playlist = locations(source, f.Guide), locations(source, f.Playlist)
 	if s.GuideOptions.Zone, err = zone("guide_zone", f.GuideZone); err != nil {

@@ -10,8 +10,8 @@ type file struct {
 	Listen           string           `yaml:"listen"`
 	RTPPort          int              `yaml:"rtp_port"`
 	PeakRate         units.Bitrate    `yaml:"peak_rate"`
-	LiveSpeed        float64          `yaml:"live_speed"`
-	LiveLead         units.Duration   `yaml:"live_lead"`
+	LiveSpeed        *float64         `yaml:"live_speed"`
+	LiveLead         *units.Duration  `yaml:"live_lead"`
 	DSCP             string           `yaml:"dscp"`
 	Repair           string           `yaml:"repair"`
 	HTTP             string           `yaml:"http"`
@@ -40,6 +40,13 @@ type file struct {
 	Policy           policy           `yaml:"policy"`
 	Cluster          cluster          `yaml:"cluster"`
 	FCC              fcc              `yaml:"fcc"`
+
+	SessionRecord  *int   `yaml:"session_record"`
+	SessionLog     bool   `yaml:"session_log"`
+	LogFormat      string `yaml:"log_format"`
+	ChannelMetrics bool   `yaml:"channel_metrics"`
+
+	variables []string // of the environment, which secrets were taken from
 }
 
 type channel struct {

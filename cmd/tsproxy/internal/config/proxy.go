@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"encoding/base64"
 	"fmt"
 	"net/netip"
@@ -19,7 +20,7 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 	l := f.Limits
 	c = proxy.Config{
 		Listen: f.Listen, RTPPort: f.RTPPort, Memory: int64(f.Memory), Node: f.Node,
-		PeakRate: int64(f.PeakRate), Repair: lowerWord(f.Repair), LiveSpeed: f.LiveSpeed, LiveLead: time.Duration(f.LiveLead),
+		PeakRate: int64(f.PeakRate), Repair: lowerWord(f.Repair),
 		Origin: m3u.LowerScheme(f.Origin), PerViewer: f.PerViewer, SessionTimeout: time.Duration(f.SessionTimeout),
 		Limits: proxy.Limits{
 			Connections: l.Connections, ConnectionsPerAddress: l.ConnectionsPerAddress,
@@ -30,10 +31,16 @@ func (f *file) proxy(source *yamlfile.File) (c proxy.Config, err error) {
 	if f.Memory == 0 {
 		return c, wrong("memory", "it is nothing; give at least 1MiB, or leave the key out for 1GiB")
 	}
-	if f.LiveLead == 0 {
+	if c.SessionLog = f.SessionLog; f.SessionRecord != nil {
+		if *f.SessionRecord < 0 {
+			return c, wrong("session_record", "it is negative; give how many ended sessions to remember, or 0 for none")
+		}
+		c.SessionRecord = cmp.Or(*f.SessionRecord, -1)
+	}
+	if set(&c.LiveLead, (*time.Duration)(f.LiveLead)); f.LiveLead != nil && c.LiveLead == 0 {
 		return c, wrong("live_lead", "it is nothing; to run no viewer ahead, set live_speed: 1")
 	}
-	if f.LiveSpeed == 0 {
+	if set(&c.LiveSpeed, f.LiveSpeed); f.LiveSpeed != nil && c.LiveSpeed == 0 {
 		return c, wrong("live_speed", "it is nothing; to run no viewer ahead, set it to 1")
 	}
 	if c.DSCP, err = dscp(f.DSCP); err != nil {

@@ -21,7 +21,11 @@ func (f *file) revealSecrets(source *yamlfile.File) (err error) {
 		}
 		inURL := strings.Contains(*value, "://") || strings.IndexAny(*value, "?&") == 0
 		*value = secretPattern.ReplaceAllStringFunc(*value, func(reference string) string {
-			secret, failure := lookUp(secretPattern.FindStringSubmatch(reference), source)
+			parts := secretPattern.FindStringSubmatch(reference)
+			if parts[1] == "env" {
+				f.variables = append(f.variables, parts[2])
+			}
+			secret, failure := lookUp(parts, source)
 			if failure != nil && err == nil {
 				err = wrong(key, "%w", failure)
 			}

@@ -86,7 +86,7 @@ func Run(ctx context.Context, load func() (config.Settings, error), log *slog.Lo
 
 // prepare completes new settings with their guides, and logs what is amiss in them.
 func (d *daemon) prepare(ctx context.Context, s *config.Settings, rereadGuides bool) {
-	for _, warning := range s.Warnings {
+	for _, warning := range append(s.Warnings, s.Doubts()...) {
 		d.log.Warn(warning)
 	}
 	for _, flaw := range s.Flaws {
@@ -127,8 +127,8 @@ func (d *daemon) reload(ctx context.Context, load func() (config.Settings, error
 	if err := d.node.Reload(s.Proxy); err != nil {
 		return err
 	}
-	if d.started.NeedsRestart(s) {
-		d.log.Warn("addresses, memory, policy, cluster and other node settings change only at a restart")
+	if keys := d.started.NeedsRestart(s); len(keys) > 0 {
+		d.log.Warn("some settings change only at a restart", "keys", keys)
 	}
 	d.log.Info("reloaded", "channels", len(s.Proxy.Channels))
 	return nil

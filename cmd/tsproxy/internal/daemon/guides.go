@@ -29,6 +29,22 @@ func (all guides) At(channel string, t time.Time) (epg.Programme, bool) {
 	return epg.Programme{}, false
 }
 
+// End returns when the first of them ends, and false if there are none.
+func (all guides) End() (end time.Time, exists bool) {
+	ends := map[string]time.Time{}
+	for _, g := range all {
+		if e, seen := ends[g.location]; !seen || g.End().After(e) {
+			ends[g.location] = g.End()
+		}
+	}
+	for _, e := range ends {
+		if !exists || e.Before(end) {
+			end, exists = e, true
+		}
+	}
+	return end, exists
+}
+
 // replace opens the guides at locations, and closes the old ones. Television
 // matters more than its guide, so one that cannot be read is only logged. It
 // keeps trying, and the guide that it was to replace answers behind it.

@@ -3,15 +3,24 @@
 
 import { drawBoxes } from "./boxes.js";
 import { byId, setText, showEmpty } from "./dom.js";
+import { drawWarnings } from "./health.js";
 import { copy, playURL } from "./links.js";
 import { drawFigures, drawPeers, drawVerdicts } from "./panels.js";
 import { noteStatus, watch, watchLinked } from "./player.js";
+import { offerSessions } from "./sessions.js";
 import { drawTimelines, timeAt } from "./timeline.js";
 
 const pollEvery = 1000; // milliseconds
 const patience = 10000;
 const pageSize = 20;
 const collator = new Intl.Collator(undefined, { numeric: true });
+
+// Viewers come and go, so by default their number does not move a row.
+const ranks = {
+  urgency: ({ health, viewers }) => 4 * health.failing + 2 * Boolean(health.archive_error) + (viewers > 0),
+  name: () => 0,
+  viewers: ({ viewers }) => viewers,
+};
 
 let status; // the last one drawn
 let page = 0;
@@ -22,6 +31,7 @@ async function get(route) {
   // Not relative to the document, whose URL may hold a password that fetch refuses.
   const url = new URL(`api/v1/${route}`, location.origin + location.pathname);
   const reply = await fetch(url, { signal: AbortSignal.timeout(patience) });
+  if (reply.status === 400) throw new Error((await reply.json()).error);
   if (!reply.ok) throw new Error(`HTTP ${reply.status}`);
   return reply.json();
 }
@@ -30,8 +40,8 @@ async function get(route) {
 function choose(channels) {
   const wanted = byId("filter").value.trim().toLowerCase();
   const found = channels.filter(({ name }) => name.toLowerCase().includes(wanted));
-  const byViewers = byId("order").value === "viewers";
-  found.sort((a, b) => (byViewers && b.viewers - a.viewers) || collator.compare(a.name, b.name));
+  const rank = ranks[byId("order").value];
+  found.sort((a, b) => rank(b) - rank(a) || collator.compare(a.name, b.name));
 
   const pages = Math.ceil(found.length / pageSize);
   page = Math.max(0, Math.min(page, pages - 1));
@@ -61,6 +71,7 @@ function draw(latest, nodes, timelines) {
   const began = performance.now();
   document.title = `${latest.node} · tsproxy`;
   setText(byId("node"), latest.node);
+  drawWarnings(latest);
   drawFigures(latest, status, timelines);
   if (timelines.length > 0) drawTimelines(timelines, remoteSegments(nodes, latest.node));
   else showEmpty(byId("channels"), latest.channels.length > 0 ? "No channel has that in its name." : "No channel is open yet.");
@@ -117,5 +128,6 @@ byId("channels").addEventListener("keydown", ({ target, key }) => {
   if (key === "Enter" && target.matches(".lanes.playable")) watch(target.closest(".channel").dataset.key);
 });
 addEventListener("hashchange", () => status && watchLinked());
+offerSessions(get);
 document.addEventListener("visibilitychange", refresh);
 refresh();

@@ -2,9 +2,11 @@
 
 import { byId, coloured, element, reconcile, setText } from "./dom.js";
 import { bytes, clock, count, duration, lengthOf, shortClock } from "./format.js";
+import { healthOf, troubleOf } from "./health.js";
 
 const markWidth = 26; // pixels; viewers closer than this share a mark
 const tickWidth = 80;
+const liveWidth = 15; // what the word takes beyond the gap between two ticks
 const letterWidth = 6.5;
 const namedViewers = 6; // in a mark's tooltip
 const tickSeconds = [10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
@@ -74,7 +76,8 @@ function describe(row, timeline) {
   setText(row.querySelector("h3"), timeline.name);
   row.querySelector("h3").title = timeline.name;
   setText(row.querySelector(".facts"), facts.join(" · "));
-  row.querySelector(".warning").hidden = !timeline.source_down;
+  setText(row.querySelector(".health .warning"), troubleOf(timeline));
+  setText(row.querySelector(".health .quiet"), healthOf(timeline));
   // A name with an intercepted origin's address, or the hash of a query, cannot be played.
   const playable = timeline.listed || !/^[^/]*:\d+\/|\?/.test(timeline.name);
   row.querySelector(".links").hidden = !playable;
@@ -156,7 +159,7 @@ function drawTicks(lane, axis) {
   const perPixel = axis.span / axis.pixels;
   const step = 1000 * (tickSeconds.find((seconds) => 1000 * seconds >= tickWidth * perPixel) ?? 86400);
   const ticks = [];
-  for (let time = Math.ceil(axis.from / step) * step; time < axis.live - tickWidth * perPixel; time += step) {
+  for (let time = Math.ceil(axis.from / step) * step; time < axis.live - (tickWidth + liveWidth) * perPixel; time += step) {
     const tick = element("span", "", step < 60000 ? clock(time) : shortClock(time));
     tick.style.left = axis.percent(time);
     ticks.push(tick);
