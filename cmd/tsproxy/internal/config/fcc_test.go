@@ -32,7 +32,7 @@ func TestFCCKeys(t *testing.T) {
 	}
 	samePort, _ := loadFCC(t, `{listen: ":15970", networks: 10.0.0.0/8}`)
 	otherPort, _ := loadFCC(t, `{networks: 10.0.0.0/8}`)
-	if all.NeedsRestart(samePort) || !all.NeedsRestart(otherPort) {
+	if len(all.NeedsRestart(samePort)) > 0 || len(all.NeedsRestart(otherPort)) == 0 {
 		t.Error("a reload must change all but the port")
 	}
 }
