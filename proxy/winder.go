@@ -124,7 +124,7 @@ func (w *winder) judge(o outcome, oldest cache.Instant) (to landing, ended bool)
 		return w.hop(o.asked)
 	case o.later != 0 && forward && !w.viewer.isProxy():
 		w.wind.Hop(o.later)
-	case o.later != 0 && !forward && oldest == 0:
+	case o.later != 0 && !forward && (oldest == 0 || w.viewer.isProxy()):
 		return landing{o.later, true}, true
 	case o.lacks:
 		// The start of a sliding archive has moved on since the last picture was had.
