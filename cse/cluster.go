@@ -13,6 +13,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"log/slog"
 	"maps"
 	"math/rand/v2"
@@ -54,6 +56,7 @@ type Cluster struct {
 	meta       meta
 	members    *memberlist.Memberlist
 	transport  *countingTransport
+	chatter    *log.Logger // memberlist's
 	dropped    atomic.Int64
 	conflicted atomic.Int64 // when that was last logged, in Unix time
 
@@ -103,6 +106,7 @@ func (c *Cluster) listen() (*memberlist.Config, error) {
 	s.Name, s.SecretKey = c.config.Name, c.config.Key
 	s.Delegate, s.Events, s.Conflict = delegate{c}, delegate{c}, delegate{c}
 	s.Logger = slog.NewLogLogger(c.config.Logger.Handler(), slog.LevelDebug)
+	c.chatter = s.Logger
 	s.BindAddr = cmp.Or(c.config.Bind.Addr(), netip.IPv4Unspecified()).String()
 	if a := c.config.Advertise; a.IsValid() {
 		s.AdvertiseAddr, s.AdvertisePort = a.Addr().String(), int(a.Port())
@@ -176,4 +180,5 @@ func (c *Cluster) Close() {
 	_ = c.members.Leave(500 * time.Millisecond) // those who do not hear it will notice
 	c.running.Wait()
 	_ = c.members.Shutdown()
+	c.chatter.SetOutput(io.Discard) // a probe may still be under way
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -324,5 +325,21 @@ func TestLineup(t *testing.T) {
 		if films["one.example"] != film.Start.Format(layout) || films["later"] != film.Start.Add(time.Hour).Format(layout) {
 			t.Errorf("the film starts at %v, want %v", films, film.Start)
 		}
+	}
+}
+
+func TestPlaylistKeepsOrderAndAttributesAndPromisesOnlyWhatExists(t *testing.T) {
+	t.Parallel()
+	source := (&rtsptest.Source{}).Start(t).URL()
+	n := start(t, proxy.Config{Channels: []proxy.Channel{
+		{Name: "z", Source: source, Keep: time.Minute, Archive: "none", Attributes: map[string]string{"group-title": `"News"`, "tvg-chno": "7"}},
+		{Name: "one", Source: source},
+		{Name: "a", Source: source, Archive: "none"},
+	}})
+	rtsptest.Dial(t, n.url).OK("DESCRIBE")
+	text, err := n.Playlist("rtsp", "")
+	got := regexp.MustCompile(`(?m)^#EXTINF.* tvg-name="\w+"(.*)$`).FindAllStringSubmatch(string(text), -1)
+	if err != nil || len(got) != 3 || !strings.HasPrefix(got[0][1], ` group-title="'News'" tvg-chno="7" catchup=`) || got[1][1] != ",one" || got[2][1] != ",a" {
+		t.Errorf("got %s, %v", text, err)
 	}
 }

@@ -37,7 +37,7 @@ func TestStatusShowsTheDemosSimulatedViewers(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer d.Close()
-	rows := regexp.MustCompile(`(?ms)^one +0 +1 +\w+ up to live, .*^three +1 .*^two +2 `)
+	rows := regexp.MustCompile(`(?ms)^one +0 +1 +[\d.]+ ?Mbit/s +1.0s +0 +0 +\d+:0 +\w+ up to live, .*^three +1 .*^two +2 `)
 	rtsptest.Eventually(t, "the viewers are on every channel but one", func() bool {
 		out, _ := runOperator(t, "status", "--http", d.Nodes[0].HTTP)
 		return rows.MatchString(out)

@@ -3,11 +3,15 @@
 package lineup
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"net"
 	"net/netip"
 	"net/url"
+	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -37,8 +41,10 @@ type Channel struct {
 	ID string
 	// Group is its URL on multicast, if it has one.
 	Group string
-	// Depth is how far back it can be played.
+	// Depth is how far back it can be played, and zero if it has no past to speak of.
 	Depth time.Duration
+	// Attributes are those that came with it from another playlist.
+	Attributes map[string]string
 	// Programme returns what is on at some time, or false if the guide does not say.
 	Programme func(time.Time) (epg.Programme, bool)
 }
@@ -88,11 +94,21 @@ func (l *Lineup) M3U(form Form, node url.URL, guide string) []byte {
 		if form.multicast && ch.Group != "" {
 			live, catchUp = ch.Group+l.fccQuery(node.Hostname()), fmt.Sprintf(`catchup="default" catchup-source="%s?utc={utc}"`, quotable(live))
 		}
-		text = fmt.Appendf(text, "\n"+`#EXTINF:-1 tvg-id="%s" tvg-name="%s" %s catchup-days="%d",%[2]s`+"\n%[5]s",
-			quotable(ch.ID), quotable(ch.Name), catchUp, days, live)
+		text = fmt.Appendf(text, "\n"+`#EXTINF:-1 tvg-id="%s" tvg-name="%s"`, quotable(ch.ID), quotable(cmp.Or(ch.Attributes["tvg-name"], ch.Name)))
+		for _, name := range slices.Sorted(maps.Keys(ch.Attributes)) {
+			if name != "tvg-name" && attributeName.MatchString(name) {
+				text = fmt.Appendf(text, ` %s="%s"`, name, quotable(ch.Attributes[name]))
+			}
+		}
+		if ch.Depth > 0 {
+			text = fmt.Appendf(text, ` %s catchup-days="%d"`, catchUp, days)
+		}
+		text = fmt.Appendf(text, ",%s\n%s", quotable(ch.Name), live)
 	}
 	return append(text, '\n')
 }
+
+var attributeName = regexp.MustCompile(`^[\w-]+$`)
 
 // fccQuery names the server as rtp2httpd reads it. The host is the one by which the viewer knows the node.
 func (l *Lineup) fccQuery(host string) string {

@@ -5,12 +5,13 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestMulticastPlaylistNamesTheServer(t *testing.T) {
 	form, _ := ParseForm("multicast")
 	for listen, query := range map[string]string{"": "", "[::]:8027": "?fcc=tv.example:8027", "192.0.2.7:15970": "?fcc=192.0.2.7:15970"} {
-		l := Lineup{Channels: []Channel{{Name: `"one"`, Group: "rtp://233.252.0.1:5000"}, {Name: "two"}}}
+		l := Lineup{Channels: []Channel{{Name: `"one"`, Group: "rtp://233.252.0.1:5000", Depth: time.Hour}, {Name: "two"}}}
 		l.FCC, _ = netip.ParseAddrPort(listen)
 		got := string(l.M3U(form, url.URL{Scheme: "http", Host: "tv.example:8554"}, ""))
 		for _, want := range []string{

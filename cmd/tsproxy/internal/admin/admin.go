@@ -31,6 +31,7 @@ type Node interface {
 	Timelines(span time.Duration, channels ...string) []proxy.Timeline
 	WriteRequests(io.Writer) error
 	Preview(admitted bool) http.Handler
+	Playlist(format, host string) ([]byte, error)
 	Sessions(proxy.SessionFilter) (sessions []proxy.Session, more int)
 }
 

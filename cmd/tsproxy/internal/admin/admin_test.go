@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"strings"
 	"testing"
@@ -129,10 +130,10 @@ func TestThePlaylistPlaysAsKodiWouldPlayIt(t *testing.T) {
 	const catchUp = `catchup="append" catchup-source="?utc={utc}" catchup-days="1"`
 	got := get(t, serve(t, admin.Options{}, node)+"/playlist.m3u").body
 	want := `#EXTM3U
-#EXTINF:-1 tvg-id="<img src=x> 'Één', #2" tvg-name="<img src=x> 'Één', #2" ` + catchUp + `,<img src=x> 'Één', #2
-` + base + `/%3Cimg%20src=x%3E%20%22%C3%89%C3%A9n%22,%20%232
 #EXTINF:-1 tvg-id="one.example" tvg-name="one" ` + catchUp + `,one
-` + base + "/one\n"
+` + base + `/one
+#EXTINF:-1 tvg-id="<img src=x> 'Één', #2" tvg-name="<img src=x> 'Één', #2" ` + catchUp + `,<img src=x> 'Één', #2
+` + base + "/%3Cimg%20src=x%3E%20%22%C3%89%C3%A9n%22,%20%232\n"
 	if got != want {
 		t.Fatalf("got\n%s\nwant\n%s", got, want)
 	}
@@ -144,12 +145,15 @@ func TestThePlaylistPlaysAsKodiWouldPlayIt(t *testing.T) {
 }
 
 func TestThePlaylistOfANodeOnEveryAddress(t *testing.T) {
-	node := altered{startNode(t), func(s *proxy.Status) {
-		s.RTSP, s.Channels[0].Listed = "[::]:8554", false
-		s.Channels[1].GuideID, s.Channels[1].Oldest = "two\nlines", s.Channels[1].Live.Add(-60*time.Hour)
-	}}
+	node, err := proxy.Start(proxy.Config{Listen: ":0", Channels: []proxy.Channel{
+		{Name: "one", Source: "rtsp://origin.example/one", GuideID: "two\nlines", Archive: "clock", ArchiveDepth: 60 * time.Hour},
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer node.Close()
 	got := get(t, serve(t, admin.Options{}, node)+"/playlist.m3u", "Host: [::1]:9554").body
-	if strings.Count(got, "\n") != 3 || !strings.HasSuffix(got, "catchup-days=\"3\",one\nrtsp://[::1]:8554/one\n") {
+	if strings.Count(got, "\n") != 3 || !strings.HasSuffix(got, fmt.Sprintf("catchup-days=\"3\",one\nrtsp://[::1]:%d/one\n", node.Addr().(*net.TCPAddr).Port)) {
 		t.Errorf("got\n%s", got)
 	}
 }

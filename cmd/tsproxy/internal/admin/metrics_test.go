@@ -47,7 +47,7 @@ func TestMetricsCountRequests(t *testing.T) {
 }
 
 func TestMetricsAgreeWithWhatNamesThem(t *testing.T) {
-	served := get(t, serve(t, admin.Options{}, refusing(startNode(t)))+"/metrics").body
+	served := get(t, serve(t, admin.Options{ChannelMetrics: true}, refusing(startNode(t)))+"/metrics").body
 	for _, file := range []string{alertsFile, grafanaFile, manualFile} {
 		names := regexp.MustCompile(`\btsproxy_\w+`).FindAllString(read(t, file), -1)
 		if len(names) == 0 {

@@ -127,7 +127,7 @@ func (l *lineup) addPlaylist(location string, p m3u.Playlist) error {
 
 func (l *lineup) addEntry(e m3u.Entry) error {
 	c := l.withDefaults(l.unique(e.Name), e.Source)
-	c.GuideNames, c.GuideShift, c.ArchiveDepth = e.GuideNames, e.GuideShift, e.ArchiveDepth
+	c.GuideNames, c.GuideShift, c.ArchiveDepth, c.Attributes = e.GuideNames, e.GuideShift, e.ArchiveDepth, e.Attributes
 	c.ListedBy, c.UserAgent = e.ListedBy, cmp.Or(e.UserAgent, c.UserAgent)
 	if e.HasGuideID || c.GuideID == "" {
 		c.GuideID = e.GuideID

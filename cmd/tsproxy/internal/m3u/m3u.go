@@ -68,6 +68,8 @@ func Parse(name, text string) Playlist {
 			entry, title = parseEntry(rest)
 		} else if rest, found := cutDirective(line, "#EXTVLCOPT:http-user-agent="); found {
 			agent = strings.Trim(rest, `" `)
+		} else if rest, found := cutDirective(line, "#EXTGRP:"); found && entry != nil && entry["group-title"] == "" && strings.TrimSpace(rest) != "" {
+			entry["group-title"] = strings.TrimSpace(rest)
 		} else if line != "" && line[0] != '#' {
 			all := attributes{}
 			maps.Copy(all, header) // which gives the defaults
@@ -90,7 +92,7 @@ func cutDirective(line, directive string) (rest string, found bool) {
 	return line[len(directive):], true
 }
 
-// attributes holds those that tsproxy reads, under one name each. None is empty.
+// attributes holds them under one name each. None is empty.
 type attributes map[string]string
 
 func parseEntry(text string) (_ attributes, title string) {
@@ -107,7 +109,7 @@ func parseAttributes(text string) attributes {
 		if usual, isSynonym := synonyms[name]; isSynonym {
 			name, value = usual, cmp.Or(found[usual], value)
 		}
-		if value != "" && slices.Contains(wanted, name) {
+		if value != "" && (slices.Contains(wanted, name) || len(found) < mostAttributes) {
 			found[name] = value
 		}
 	}
@@ -118,6 +120,24 @@ var wanted = []string{
 	"tvg-id", "tvg-name", "tvg-shift", "x-tvg-url",
 	"catchup", "catchup-source", "catchup-days", "catchup-correction", "timeshift",
 }
+
+const mostAttributes = 32
+
+// forViewers returns those that say how to show the channel. What is about fetching it, or
+// its guide or its past, is the node's own business, and may hold a secret.
+func (a attributes) forViewers() (shown map[string]string) {
+	for name, value := range a {
+		if name == "tvg-name" || !slices.Contains(wanted, name) && !aboutFetching.MatchString(name) {
+			if shown == nil {
+				shown = map[string]string{}
+			}
+			shown[name] = value
+		}
+	}
+	return shown
+}
+
+var aboutFetching = regexp.MustCompile(`catch|shift|url|http|agent|refer|token|key|pass|auth|cookie|fcc|fec`)
 
 func (p *parser) add(a attributes, title, line, agent string) {
 	tidy := func(name string) string {
@@ -134,7 +154,7 @@ func (p *parser) add(a attributes, title, line, agent string) {
 	}
 	names := slices.DeleteFunc([]string{a["tvg-id"], a["tvg-name"], name}, func(name string) bool { return name == "" })
 	e := Entry{Place: p.place, HasGuideID: len(names) > 1, Channel: proxy.Channel{
-		Name: name, Source: source, UserAgent: tidy(agent), GuideID: names[0], GuideNames: names[1:],
+		Name: name, Source: source, UserAgent: tidy(agent), GuideID: names[0], GuideNames: names[1:], Attributes: a.forViewers(),
 	}}
 	var err error
 	if e.GuideShift, err = a.hours("tvg-shift"); err != nil {

@@ -38,6 +38,7 @@ func TestParse(t *testing.T) {
 		{Name: "channel", Source: "udp://233.252.0.2:5000", GuideID: "channel", GuideNames: none, GuideShift: time.Hour},
 		{Name: "Far", Source: "https://o/far.m3u8", UserAgent: "Box/1.0 (a, b)", GuideID: "Far", GuideNames: none, GuideShift: time.Hour},
 	}
+	want[0].Attributes, want[1].Attributes = map[string]string{"tvg-name": "A, too"}, map[string]string{"tvg-name": "B, too"}
 	var got []proxy.Channel
 	for _, e := range p.Entries {
 		got = append(got, e.Channel)
@@ -117,4 +118,11 @@ func FuzzPlaylist(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestAttributesForViewersHoldNoWayToTheSource(t *testing.T) {
+	p := Parse("p.m3u", `#EXTINF:-1 tvg-logo="one.png" tvg-chno=7 catchup-source="?t={utc}&key=k" user-agent="u" tvg-shift="1",One`+"\n#EXTGRP:News\nrtsp://o/a\n")
+	if got, want := p.Entries[0].Attributes, map[string]string{"tvg-logo": "one.png", "tvg-chno": "7", "group-title": "News"}; !reflect.DeepEqual(got, want) {
+		t.Errorf("got %v", got)
+	}
 }
