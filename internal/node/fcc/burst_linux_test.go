@@ -62,16 +62,14 @@ func TestHuaweiMediaGoesToTheAskersAddressOnly(t *testing.T) {
 	w := newWorld(t, 4200*ms)
 	c := w.channels[0]
 	pair := func(ip string) (media, signal *box) {
-		even, odd, err := sock.ListenPair(netip.MustParseAddr(ip), 0)
+		even, odd, err := sock.BindPair(netip.MustParseAddr(ip), 0)
 		if err != nil {
 			t.Fatal(err)
 		}
-		t.Cleanup(even.Close)
-		t.Cleanup(odd.Close)
 		return w.boxOn(even), w.boxOn(odd)
 	}
 	request := func(claimed *box) message.Message {
-		return message.Message{Dialect: message.Huawei, Kind: message.Request, Box: claimed.socket.Addr()}
+		return message.Message{Dialect: message.Huawei, Kind: message.Request, Box: claimed.addr}
 	}
 	media, signal := pair("127.0.0.2")
 	if reply := signal.say(c, request(signal)); reply.Session != 0 || reply.Number != c.number(999) || len(media.packets) == 0 || len(signal.packets) > 0 {
@@ -108,7 +106,7 @@ func TestBurstsEnd(t *testing.T) {
 	}{
 		"abort": {func(_ *world, c *channel, b *box) { b.say(c, message.Message{Kind: message.End, Abort: true}) }, Aborted, ms},
 		"closed port": {func(w *world, _ *channel, b *box) {
-			w.desk.take(w.now, letter{from: b.socket.Addr(), unreachable: true})
+			w.desk.take(w.now, letter{from: b.addr, unreachable: true})
 		}, Gone, ms},
 		"no end":       {func(*world, *channel, *box) {}, Expired, 4 * time.Second},
 		"a far end":    {func(_ *world, c *channel, b *box) { b.endAt(c, 20_000) }, Expired, 5*time.Second + 20*ms},

@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math"
+	"net"
 	"net/netip"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 
@@ -34,6 +36,7 @@ type world struct {
 	store    *cache.Cache
 	channels []*channel
 	boxes    []*box
+	buffer   [1500]byte
 
 	allowance, used, announced int // of the meter, in a millisecond
 }
@@ -44,7 +47,12 @@ func newWorld(t *testing.T, aired time.Duration) *world {
 	w := &world{T: t, now: time.Date(2026, 12, 21, 20, 0, 0, 0, time.UTC), allowance: math.MaxInt}
 	w.store, _ = cache.New(64 << 20)
 	t.Cleanup(func() { w.store.Close() })
-	w.desk = newDesk(w.listen("127.0.0.1", 0), w.store, w)
+	socket, err := sock.Listen(netip.MustParseAddr("127.0.0.1"), 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(socket.Close)
+	w.desk = newDesk(socket, w.store, w)
 	w.settings = Settings{Rate: 1.3, MaxBurst: 20 * time.Second, Bursts: 100, BurstsPerAddress: 4, ZapsPerSecond: 10, RepairRate: 10 << 20, RepairType: 96}
 	w.desk.settings.Store(&w.settings)
 	w.addChannel("233.252.0.1:5000", 0xabc, firstNumber)
@@ -55,15 +63,6 @@ func newWorld(t *testing.T, aired time.Duration) *world {
 		}
 	})
 	return w
-}
-
-func (w *world) listen(ip string, port int) *sock.UDP {
-	socket, err := sock.Listen(netip.MustParseAddr(ip), port)
-	if err != nil {
-		w.Fatal(err)
-	}
-	w.Cleanup(socket.Close)
-	return socket
 }
 
 func (w *world) stats() Stats { return w.desk.counts.snapshot() }
@@ -178,34 +177,49 @@ func (v viewer) Close() {
 // A box is one port, with all that has come to it.
 type box struct {
 	*world
-	socket   *sock.UDP
+	socket   syscall.RawConn
+	addr     netip.AddrPort
 	messages []message.Message
 	packets  []rtp.Packet
 	arrivals []time.Time
 	synced   time.Time
 }
 
-func (w *world) boxOn(socket *sock.UDP) *box {
-	w.boxes = append(w.boxes, &box{world: w, socket: socket})
+func (w *world) boxOn(conn *net.UDPConn) *box {
+	w.Cleanup(func() { conn.Close() })
+	socket, _ := conn.SyscallConn()
+	w.boxes = append(w.boxes, &box{world: w, socket: socket, addr: sock.AddrPort(conn.LocalAddr())})
 	return w.boxes[len(w.boxes)-1]
 }
 
-func (w *world) box(ip string) *box { return w.boxOn(w.listen(ip, 0)) }
+func (w *world) box(ip string) *box {
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(ip)})
+	if err != nil {
+		w.Fatal(err)
+	}
+	return w.boxOn(conn)
+}
 
+// read does not wait: on loopback, what has been sent is there.
 func (b *box) read() {
-	_ = b.socket.Receive(time.Unix(1, 0), func(d sock.Datagram) error {
-		var p rtp.Packet
-		if m, ok := message.Parse(d.Data); ok {
-			if b.messages = append(b.messages, m); m.Kind == message.Sync && b.synced.IsZero() {
-				b.synced = b.now
-			}
-		} else if err := p.Unmarshal(bytes.Clone(d.Data)); err != nil {
-			b.Error(err)
-		} else {
-			b.packets, b.arrivals = append(b.packets, p), append(b.arrivals, b.now)
+	_ = b.socket.Control(func(fd uintptr) {
+		for size, _ := syscall.Read(int(fd), b.buffer[:]); size > 0; size, _ = syscall.Read(int(fd), b.buffer[:]) {
+			b.take(b.buffer[:size])
 		}
-		return nil
 	})
+}
+
+func (b *box) take(datagram []byte) {
+	var p rtp.Packet
+	if m, ok := message.Parse(datagram); ok {
+		if b.messages = append(b.messages, m); m.Kind == message.Sync && b.synced.IsZero() {
+			b.synced = b.now
+		}
+	} else if err := p.Unmarshal(bytes.Clone(datagram)); err != nil {
+		b.Error(err)
+	} else {
+		b.packets, b.arrivals = append(b.packets, p), append(b.arrivals, b.now)
+	}
 }
 
 // say sends a message three times, and returns the last that the box has had.
@@ -213,7 +227,7 @@ func (b *box) say(c *channel, m message.Message) (last message.Message) {
 	m.Group = c.Group
 	m, _ = message.Parse(m.Bytes())
 	for range 3 {
-		b.desk.take(b.now, letter{from: b.socket.Addr(), Message: m})
+		b.desk.take(b.now, letter{from: b.addr, Message: m})
 	}
 	if b.pass(ms); len(b.messages) > 0 {
 		last = b.messages[len(b.messages)-1]
@@ -230,7 +244,7 @@ func (b *box) endAt(c *channel, n int) {
 }
 
 func (b *box) nack(ssrc uint32, numbers ...uint16) {
-	b.desk.take(b.now, letter{from: b.socket.Addr(), nack: &nack{ssrc, numbers}})
+	b.desk.take(b.now, letter{from: b.addr, nack: &nack{ssrc, numbers}})
 }
 
 func (b *box) awaitSync() { b.passUntil("the sync", func() bool { return !b.synced.IsZero() }) }
