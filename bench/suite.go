@@ -33,6 +33,7 @@ that should have nothing else to do.`,
 	flags := cmd.Flags()
 	flags.StringVar(&s.MediaMTX, "mediamtx", "", "measure this MediaMTX executable (`path`) too")
 	flags.StringVar(&s.ZLMediaKit, "zlmediakit", "", "measure this MediaServer executable (`path`) of ZLMediaKit too")
+	flags.StringVar(&s.RTP2HTTPD, "rtp2httpd", "", "measure this rtp2httpd executable (`path`) too")
 	flags.StringSliceVar(&s.Only, "only", nil, "measure only these `rows`: "+strings.Join(suite.Rows(), ", "))
 	durationFlag(flags, &s.Duration, "duration", "time that each load is measured")
 	flags.IntVar(&s.Rounds, "rounds", 3, "number of loads of which a CPU figure is the median")
@@ -47,7 +48,7 @@ that should have nothing else to do.`,
 		if err := checkSuite(s); err != nil {
 			return nil, err
 		}
-		if err := cmp.Or(findProgram("mediamtx", &s.MediaMTX), findProgram("zlmediakit", &s.ZLMediaKit)); err != nil {
+		if err := cmp.Or(findProgram("mediamtx", &s.MediaMTX), findProgram("zlmediakit", &s.ZLMediaKit), findProgram("rtp2httpd", &s.RTP2HTTPD)); err != nil {
 			return nil, err
 		}
 		if s.TSProxy, err = os.Executable(); err != nil {

@@ -37,6 +37,9 @@ func newServer(p *process, base string, channels int) (*Server, error) {
 
 func (s *Server) url(channel string) string { return "rtsp://" + s.base + "/" + channel }
 
+// HTTP returns the URL of a path.
+func (s *Server) HTTP(path string) string { return "http://" + s.base + path }
+
 func (s *Server) urls(channels int) (urls []string) {
 	for _, name := range origin.Names(channels) {
 		urls = append(urls, s.url(name))

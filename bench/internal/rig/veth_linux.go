@@ -39,13 +39,35 @@ func AcrossVeth(tsproxy string, work func(*Rig) error) error {
 	if err := viewers.ip(raise, viewersAddress); err != nil {
 		return err
 	}
-	return servers.do(func() error {
+	return servers.rig(tsproxy, func(r *Rig) error {
+		r.address, r.amongViewers = serversAddress, viewers.do
+		return work(r)
+	})
+}
+
+// Isolated runs work as AcrossVeth does, but in one namespace that has nothing but loopback.
+func Isolated(tsproxy string, work func(*Rig) error) error {
+	if _, err := exec.LookPath("ip"); err != nil {
+		return fmt.Errorf("%w: it takes the ip command of iproute2", ErrNoVeth)
+	}
+	n, err := newNamespace()
+	if err != nil {
+		return err
+	}
+	defer n.close()
+	if err := n.ip("link set lo up\n"); err != nil {
+		return err
+	}
+	return n.rig(tsproxy, work)
+}
+
+func (n *namespace) rig(tsproxy string, work func(*Rig) error) error {
+	return n.do(func() error {
 		r, err := New(tsproxy)
 		if err != nil {
 			return err
 		}
 		defer r.Close()
-		r.address, r.amongViewers = serversAddress, viewers.do
 		return work(r)
 	})
 }

@@ -26,7 +26,7 @@ func (l *lab) costs(ctx context.Context, suffix string, subjects ...subject) ([]
 	trials := make([][]measure.Trial, len(subjects))
 	for range l.Rounds {
 		for i, s := range subjects {
-			trial, err := l.rig.Measure(ctx, s.Load)
+			trial, err := l.trial(ctx, s)
 			switch {
 			case err != nil:
 				return nil, err

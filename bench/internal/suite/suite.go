@@ -50,6 +50,7 @@ var rows = []row{
 	{"tcp", h264, (*lab).tcp},
 	{"viewers", h264, (*lab).viewers},
 	{"pacing", mpegTS, (*lab).pacing},
+	{"http", mpegTS, (*lab).http},
 	{"growth", mpegTS, (*lab).growth},
 	{"memory", mpegTS, (*lab).memory},
 }
@@ -66,6 +67,7 @@ func Rows() (names []string) {
 type Suite struct {
 	TSProxy              string // its executable
 	MediaMTX, ZLMediaKit string // theirs, which may be left out
+	RTP2HTTPD            string // likewise
 	Only                 []string
 	Viewers              int // of the CPU rows; other audiences are in proportion
 	Duration             time.Duration
@@ -153,7 +155,9 @@ func (l *lab) crowd() int { return l.Viewers * 5 / 2 }
 type subject struct {
 	name string
 	measure.Load
-	ours bool // and so held to smoothness
+	ours     bool     // and so held to smoothness
+	urls     []string // if set, each viewer gets one of these over HTTP
+	morePIDs []int    // of a server that is several
 }
 
 // live returns an audience at the live edge, which is all that a yardstick has.

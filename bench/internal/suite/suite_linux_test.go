@@ -18,7 +18,7 @@ func TestRowsRunEndToEndAndLeaveNoProcess(t *testing.T) {
 		t.Fatalf("building tsproxy: %v\n%s", err, out)
 	}
 	// The rows mostly wait for windows to fill, so each has a suite of its own.
-	rows := []string{"feeds", "udp", "veth"}
+	rows := []string{"feeds", "udp", "veth", "http"}
 	results, errs := make([]*Result, len(rows)), make([]error, len(rows))
 	var running sync.WaitGroup
 	for i := range rows {
@@ -53,7 +53,10 @@ func TestRowsRunEndToEndAndLeaveNoProcess(t *testing.T) {
 			t.Errorf("feeds over %s gave %+v", transport, f)
 		}
 	}
-	if len(targets) != 2 {
+	if f := figures["CPU per packet, tsproxy over HTTP / tsproxy over RTSP"]; f.Value <= 0 || figures["Playlist of two hours, median"].Value <= 0 {
+		t.Errorf("over HTTP, got %+v", figures)
+	}
+	if len(targets) != 4 {
 		t.Errorf("without peers, the targets are %+v", targets)
 	}
 	if pid, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil); !errors.Is(err, syscall.ECHILD) {
