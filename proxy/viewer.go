@@ -37,6 +37,7 @@ type viewer struct {
 	aim         aim
 	continues   *streamer.Mark // its next seek is to the very packet at which another node stopped
 	opening     time.Duration  // what its next play sends unpaced
+	buffered    bool           // its player keeps seconds in hand
 	retransmits bool           // it has been offered RFC 4588
 	seeksByPTS  bool
 	pts         ptsOrigin
@@ -97,7 +98,7 @@ func (v *viewer) play(until time.Time) {
 	from, end := v.player.Position().At, instantOf(until)
 	v.player.StopAt(end)
 	pacing := v.channel.node.pacing(v.live.Load(), v.isProxy())
-	pacing.Opening, v.opening = v.opening, 0
+	pacing.Opening, pacing.Buffered, v.opening = v.opening, v.buffered, 0
 	v.out.SetPacing(pacing)
 	v.out.Play()
 	now := v.channel.lock()

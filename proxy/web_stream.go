@@ -36,7 +36,7 @@ func (h webHandler) Stream(ctx context.Context, r *web.Request) (web.Viewer, err
 	if err != nil {
 		return nil, webError(err)
 	}
-	v.asked, v.opening = time.Now(), opening
+	v.asked, v.opening, v.buffered = time.Now(), opening, true
 	f, err := v.find(ctx, visit.From, false)
 	if err != nil {
 		err = h.refusal(err)

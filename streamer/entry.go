@@ -16,6 +16,8 @@ type entry struct {
 	// As of its last visit: the bytes that one takes, the rate that it counts for
 	// on the wheel, and that in the meter's mean.
 	burst, cost, mean int
+	// One that is visited seldom rests for every other turn of the wheel.
+	seldom, rests bool
 
 	// By its next visit a viewer has left the processor's cache. These say what
 	// to load for it while others are served, without its lock.
@@ -41,6 +43,7 @@ func (e *entry) refresh() {
 		e.cursor, e.state[1] = v.direct, prefetch.Of(v.direct)
 	}
 	e.burst, e.cost = v.shaper.usualBurst(), max(v.shaper.rate, leastCost)
+	e.seldom = v.shaper.every() > burst
 	if t := &v.tracks[0]; t.history.sent != nil {
 		next := t.history.sent[t.history.index(t.sequence):]
 		e.state[5] = prefetch.Elements(next[:min(len(next), 6)])

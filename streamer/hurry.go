@@ -26,6 +26,9 @@ type Pacing struct {
 	Proxy bool
 	// Opening is how much media is sent first, as far as it is held, and past the peak rate.
 	Opening time.Duration
+	// Buffered says that the player keeps a second or more in hand. It is sent to half as
+	// often, if that still fits in one burst.
+	Buffered bool
 }
 
 // SetPacing takes effect at once.
@@ -39,6 +42,7 @@ func (v *Viewer) SetPacing(p Pacing) {
 		p.Lead = math.MaxInt64
 	}
 	v.pacing, v.shaper.unbound = p, p.Proxy && p.Speed > 1 && v.stream != nil
+	v.shaper.buffered = p.Buffered
 	v.shaper.choosePeak()
 	v.pace.gain.ahead += p.Opening
 	v.shaper.credit = int(headroom * p.Opening.Seconds() * float64(v.shaper.rate))
@@ -54,9 +58,9 @@ type gain struct {
 }
 
 // grow is called at each visit.
-func (g *gain) grow(p *Pacing, due time.Duration) {
+func (g *gain) grow(p *Pacing, due, every time.Duration) {
 	if p.Speed > 1 && !g.lags {
-		step := time.Duration((p.Speed - 1) * float64(min(max(due-g.visit, 0), burst)))
+		step := time.Duration((p.Speed - 1) * float64(min(max(due-g.visit, 0), every)))
 		g.ahead += max(min(step, p.Lead-g.banked-g.ahead), 0)
 	}
 	g.visit = due

@@ -84,9 +84,10 @@ func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 		v.repair(o)
 	}
 	room := min(v.shaper.fitting(min(v.shaper.allowance(o.now), o.granted-o.sent)), mostPackets)
-	v.pace.gain.grow(&v.pacing, due)
+	every := v.shaper.every()
+	v.pace.gain.grow(&v.pacing, due, every)
 	playhead := v.pace.at.Add(max(now.Sub(v.pace.wall), 0) + v.pace.gain.ahead) // a tick may be older than the viewer
-	packets, status := v.read(o.packets[:0:room], &o.hold, playhead.Add(burst))
+	packets, status := v.read(o.packets[:0:room], &o.hold, playhead.Add(every))
 	if len(packets) > 0 {
 		v.send(o, packets)
 		v.moved(o.now, packets[0].At.Sub(v.pace.sent))
@@ -101,7 +102,7 @@ func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 		if len(packets) == 0 {
 			v.held(o.now, Unsupplied)
 		}
-		v.starve(now, playhead.Add(burst))
+		v.starve(now, playhead.Add(every))
 	case status == cache.Jumped:
 		v.pace.anchored, v.pace.moved = false, true
 		return 1

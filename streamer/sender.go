@@ -28,14 +28,15 @@ const (
 
 // A sender turns one timing wheel. It sleeps through empty slots.
 type sender struct {
-	out   *outbox
-	alarm *sock.Alarm
-	zero  time.Duration // since started, when tick 0 was
-	turn  int64         // the last tick that has been taken off the wheel
-	wheel [slots][]entry
-	homes [slots]int // the rate that each slot is home to
-	ready []entry    // off the wheel, and waiting for the meter
-	load  atomic.Int64
+	out    *outbox
+	alarm  *sock.Alarm
+	zero   time.Duration // since started, when tick 0 was
+	turn   int64         // the last tick that has been taken off the wheel
+	wheel  [slots][]entry
+	homes  [slots]int // the rate that each slot is home to
+	ready  []entry    // off the wheel, and waiting for the meter
+	rested []entry    // scratch
+	load   atomic.Int64
 
 	mu       sync.Mutex
 	arrivals []entry
@@ -78,16 +79,26 @@ func (s *sender) advance(now time.Duration) {
 	for s.turn = max(s.turn, last-slots); s.turn < last; {
 		s.turn++
 		slot := &s.wheel[s.turn%slots]
+		rested := s.rested[:0]
 		for i := range *slot {
-			(*slot)[i].due = s.timeOf(s.turn)
+			e := &(*slot)[i]
+			if e.due = s.timeOf(s.turn); e.rests {
+				e.rests = false
+				rested = append(rested, *e)
+			} else if len(rested) > 0 {
+				(*slot)[i-len(rested)] = *e
+			}
 		}
-		if len(s.ready) == 0 {
+		clear((*slot)[len(*slot)-len(rested):])
+		if *slot = (*slot)[:len(*slot)-len(rested)]; len(s.ready) == 0 {
 			s.ready, *slot = *slot, s.ready
 		} else {
 			s.ready = append(s.ready, *slot...)
 			clear(*slot)
 			*slot = (*slot)[:0]
 		}
+		*slot, s.rested = append(*slot, rested...), rested
+		clear(rested)
 	}
 }
 
@@ -150,6 +161,7 @@ func (s *sender) serve(now time.Duration) {
 		case never:
 			e.cost = 0
 		case atHome:
+			e.rests = e.seldom
 			s.put(e, s.ticksTo(e.home))
 		default:
 			s.put(e, ticks)

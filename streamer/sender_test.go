@@ -223,3 +223,19 @@ func TestLossUpstreamLeavesAGap(t *testing.T) {
 		t.Errorf("the numbers are %v, from %d", out.numbers, first)
 	}
 }
+
+func TestBufferedViewerGetsAnOpeningAndThenFewerBursts(t *testing.T) {
+	s, rate := newStage(t, 9, 9), rateOf(9, 9)
+	v, out := s.join(rate)
+	v.SetPacing(Pacing{Opening: 2 * time.Second, Buffered: true})
+	_, plain := s.join(rate)
+	s.run(200 * time.Millisecond)
+	if sent := sum(out.bursts); sent < 2*rate || sum(plain.bursts) > rate/3 {
+		t.Errorf("it opened with %d bytes of %d, and the other with %d", sent, 2*rate, sum(plain.bursts))
+	}
+	out.bursts = nil
+	s.run(4 * time.Second)
+	if sent, most := sum(out.bursts), busiest(out.bursts); len(out.bursts) > 102 || most > 16<<10 || sent < 39*rate/10 || sent > 41*rate/10 {
+		t.Errorf("%d bytes of %d in %d bursts of up to %d", sent, 4*rate, len(out.bursts), most)
+	}
+}

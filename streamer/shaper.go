@@ -39,8 +39,9 @@ type shaper struct {
 	bytes int
 	from  cache.Instant
 
-	setPeak int  // by the operator, or zero
-	unbound bool // it is another proxy that closes on live
+	buffered bool // as in Pacing
+	setPeak  int  // by the operator, or zero
+	unbound  bool // it is another proxy that closes on live
 }
 
 // expect starts from the channel's rate, or from a guess if that is zero.
@@ -98,6 +99,14 @@ func (s *shaper) span() time.Duration {
 	if s.credit > 0 || s.peak < 2*s.rate || s.unbound {
 		return maxLate
 	}
+	return s.every()
+}
+
+// every returns the time between visits.
+func (s *shaper) every() time.Duration {
+	if s.buffered && s.rate/int(time.Second/(2*burst))+fullPacket <= mostAtOnce {
+		return 2 * burst
+	}
 	return burst
 }
 
@@ -116,5 +125,5 @@ func (s *shaper) measure(at cache.Instant, bytes int) {
 
 // usualBurst returns the bytes that a visit mostly sends.
 func (s *shaper) usualBurst() int {
-	return min(s.rate/int(time.Second/burst)+fullPacket, mostAtOnce)
+	return min(s.rate/int(time.Second/s.every())+fullPacket, mostAtOnce)
 }

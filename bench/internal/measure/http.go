@@ -109,7 +109,8 @@ func (l Load) RunOverHTTP(ctx context.Context, urls []string, morePIDs ...int) (
 		server.after.CPU, server.err = server.after.CPU+b.after.CPU-b.before.CPU, errors.Join(server.err, b.err)
 	}
 	t.Seconds, t.PacketsPerSecond = elapsed.Seconds(), float64(t.Packets)/elapsed.Seconds()
-	t.BitsPerSecond, t.due = 8*origin.PayloadSize*t.PacketsPerSecond, l.PacketRate*float64(t.Viewers)*t.Seconds
+	t.BitsPerSecond = 8 * origin.PayloadSize * t.PacketsPerSecond
+	t.due = l.PacketRate * float64(t.Viewers) * (elapsed - l.Tolerance).Seconds() // a server may be gathering a batch
 	t.Server, t.Receiver = server.cost(elapsed, t.Packets), receiver.cost(elapsed, t.Packets)
 	t.Held, t.ReceiverLimit = t.Fault(l.Tolerance) == "", t.receiverLimit(runtime.GOMAXPROCS(0))
 	return t, nil
