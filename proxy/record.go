@@ -103,7 +103,7 @@ func (v *viewer) Report(rtcp []byte) { v.out.Report(rtcp) }
 // settleAccount brings the record up to date with the streamer. It needs the channel's lock.
 func (v *viewer) settleAccount() {
 	r, a := &v.record, v.out.Account()
-	r.SentPackets, r.SentBytes, r.Repairs, r.ReportedLost, r.JitterSeconds = a.Packets, a.Bytes, a.Repaired, a.Lost, a.Jitter.Seconds()
+	r.SentPackets, r.SentBytes, r.Repairs, r.ReportedLost, r.JitterSeconds = a.Packets, a.Bytes+v.segmentBytes.Load(), a.Repaired, a.Lost, a.Jitter.Seconds()
 	for _, s := range a.Stalls {
 		v.noteStall(s)
 	}

@@ -50,6 +50,9 @@ func (v *viewer) seek(ctx context.Context, r *server.Request, cause string) (ser
 		v.noteRefusal(err)
 		return server.Cue{}, err
 	}
+	if v.opening > 0 && f.live {
+		f.cursor = v.channel.earlier(f.cursor, f.asked.Add(-liveBacklog))
+	}
 	v.aim = aimOf(from, f.asked)
 	cue := v.cue(ctx, f, scale)
 	v.noteSeek(f, cue, cause)

@@ -21,7 +21,7 @@ type Session struct {
 	Address netip.AddrPort `json:"address"`
 	Agent   string         `json:"agent"`
 	Channel string         `json:"channel"`
-	// Transport is "udp" or "tcp" for RTSP, or "http".
+	// Transport is "udp" or "tcp" for RTSP, "http" for endless MPEG-TS, or "hls".
 	Transport string    `json:"transport"`
 	Proxy     bool      `json:"proxy"` // it is a peer or a child
 	Began     time.Time `json:"began"`

@@ -42,6 +42,8 @@ type viewer struct {
 	seeksByPTS  bool
 	pts         ptsOrigin
 
+	segmentBytes atomic.Int64 // sent over HLS, past the streamer
+
 	// The core and the server may ask at any time.
 	cueing, winding, live, rewound, unwound, lost atomic.Bool
 }

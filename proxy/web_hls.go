@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"sync/atomic"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
@@ -14,6 +13,7 @@ import (
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 	"github.com/tsproxy/tsproxy/internal/web/hls"
 	web "github.com/tsproxy/tsproxy/internal/web/server"
+	"github.com/tsproxy/tsproxy/verdict"
 )
 
 func (h webHandler) Playlist(ctx context.Context, r *web.Request) ([]byte, error) {
@@ -63,33 +63,31 @@ func (h webHandler) Segment(ctx context.Context, r *web.Request) (web.Segment, e
 	if err != nil {
 		return nil, webError(err)
 	}
-	return hlsSegment{s, v.channel.listed, &h.counts.segmentBytes}, nil
+	return hlsSegment{s, v.channel.listed}, nil
 }
 
 func (h webHandler) hlsRequest(v visit) *hls.Request {
 	agent := v.Header.Get("User-Agent")
 	return &hls.Request{Viewer: v.Viewer, Agent: agent[:min(len(agent), 2*maxAgent)], Format: v.format, Admit: func() (hls.Viewer, error) {
 		viewer, err := h.newViewer(v.channel, v.Request, v.caller, v.description)
-		return hlsViewer{viewer}, err
+		if err != nil {
+			return nil, err
+		}
+		v.channel.lock()
+		defer v.channel.unlock()
+		viewer.record.Transport = "hls"
+		return hlsViewer{viewer}, nil
 	}}
 }
 
-// An hlsSegment counts what is sent of it.
 type hlsSegment struct {
 	*hls.Segment
 	listed bool // otherwise the origin has to consent to each viewer, so no cache may keep it
-	sent   *atomic.Int64
 }
 
 func (s hlsSegment) Await(ctx context.Context) error { return webError(s.Segment.Await(ctx)) }
 
 func (s hlsSegment) Final() bool { return s.listed && s.Segment.Final() }
-
-func (s hlsSegment) Read(p []byte) (int, error) {
-	n, err := s.Segment.Read(p)
-	s.sent.Add(int64(n))
-	return n, err
-}
 
 // An hlsViewer is a viewer whose cursor moves with its requests, and is never sent.
 type hlsViewer struct{ viewer *viewer }
@@ -102,10 +100,13 @@ func (h hlsViewer) Seek(ctx context.Context, goal core.Goal) (*cache.Cursor, cac
 	}
 	f, err := v.find(ctx, from, false)
 	if err != nil {
-		return nil, 0, v.channel.node.refusal(err)
+		err = v.channel.node.refusal(err)
+		v.noteRefusal(err)
+		return nil, 0, err
 	}
 	v.channel.node.counts.countFirstPacket(time.Since(began))
 	h.Move(f.cursor)
+	v.noteSeek(f, server.Cue{At: f.cursor.Position().At.Time(), Scale: 1}, byViewer)
 	v.channel.lock()
 	defer v.channel.unlock()
 	v.aim = aimOf(from, f.asked)
@@ -115,7 +116,21 @@ func (h hlsViewer) Seek(ctx context.Context, goal core.Goal) (*cache.Cursor, cac
 
 func (h hlsViewer) Move(cursor *cache.Cursor) { h.viewer.place(found{cursor: cursor}, 1) }
 func (h hlsViewer) Lost() bool                { return h.viewer.lost.Load() }
-func (h hlsViewer) Close()                    { h.viewer.Close() }
+
+func (h hlsViewer) Count(bytes int) {
+	h.viewer.segmentBytes.Add(int64(bytes))
+	h.viewer.channel.node.counts.segmentBytes.Add(int64(bytes))
+}
+
+func (h hlsViewer) Close(idle bool) {
+	switch {
+	case idle:
+		h.viewer.Ending("the viewer has stopped asking", true)
+	case h.viewer.cursor != nil:
+		h.viewer.Ending("the node is shutting down", false)
+	}
+	h.viewer.Close()
+}
 
 // hlsChannel is a channel as its viewers over HLS see it.
 type hlsChannel struct{ *channel }
@@ -127,6 +142,14 @@ func (ch hlsChannel) State() hls.State {
 	if state.Kept > 0 { // it can count on no more than its share of the memory
 		share := float64(n.config.Memory) / float64(max(n.lineup().kept, 1))
 		state.Kept = min(state.Kept, time.Duration(share/float64(ch.core.Rate()))*time.Second)
+	}
+	for s := range ch.core.Segments {
+		if window := s.Head.Sub(s.Tail); s.Fed && status.Live.Sub(s.Head) < time.Second {
+			if s.Order.Fate == verdict.Slide || s.Order.Window > 0 {
+				window = min(window, s.Order.Window)
+			}
+			state.Kept = max(state.Kept, window*9/10) // promises must leave the policy some of it to decide on
+		}
 	}
 	if ch.unlock(); n.cluster != nil {
 		for _, peer := range n.cluster.peers(ch.key) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -54,6 +55,9 @@ func TestHLSFetchesAStretchOfTheArchive(t *testing.T) {
 	s := n.Status()
 	if s.Viewers != 1 || s.Requests != (proxy.RequestCounts{Source: 1}) || o.Stats().Plays != 1 || s.SentBytes != int64(len(aired(t, at, 6*time.Second))) {
 		t.Errorf("%d viewers, requests %+v, %d plays, %d bytes", s.Viewers, s.Requests, o.Stats().Plays, s.SentBytes)
+	}
+	if all, _ := n.Sessions(proxy.SessionFilter{}); len(all) != 1 || all[0].Transport != "hls" || all[0].SentBytes != s.SentBytes || all[0].Events[0].Kind != "start" {
+		t.Errorf("the sessions are %+v", all)
 	}
 	var demand strings.Builder
 	if _ = n.WriteRequests(&demand); !strings.Contains(demand.String(), at.Format("15:04:05.000000Z")) {
@@ -145,4 +149,47 @@ func TestHLSUnderAnOriginKeepsItsToken(t *testing.T) {
 		t.Errorf("a cache may serve it without the origin's consent: %v", header)
 	}
 	fetch(t, http.StatusNotFound, n.http("/missing/index.m3u8"))
+}
+
+// The source has no archive, so the past can come from the peer alone.
+func TestHTTPViewersArePlayedFromPeers(t *testing.T) {
+	t.Parallel()
+	for _, forward := range []string{"relay", "redirect"} {
+		t.Run(forward, func(t *testing.T) {
+			t.Parallel()
+			source := startOrigin(t, 0, "").URL("one")
+			member := func(name string, keep time.Duration, join ...string) node {
+				return start(t, proxy.Config{
+					Node: name, Cluster: &proxy.Cluster{Bind: "127.0.0.1:0", Join: join, Forward: forward},
+					Channels: []proxy.Channel{{Name: "one", Source: source, Keep: keep}},
+				})
+			}
+			holder := member("holder", time.Minute)
+			n := member("other", 0, holder.ClusterStatus().Gossip)
+			at := holder.awaitWindow(t, 8*time.Second).From.Add(3 * time.Second).Truncate(2 * time.Second)
+			rtsptest.Eventually(t, "the node has heard what its peer holds", func() bool {
+				return slices.ContainsFunc(n.ClusterStatus().Nodes, func(m proxy.MemberStatus) bool {
+					return len(m.Segments) > 0 && m.Segments[0].To.Sub(at) > 4*time.Second
+				})
+			})
+			stretch := fmt.Sprintf("archive-%d-2", at.Unix())
+			if forward == "redirect" {
+				for _, file := range []string{stretch + ".m3u8", stretch + ".ts"} {
+					if _, header := fetch(t, http.StatusFound, n.http("/one/"+file)); header.Get("Location") != holder.http("/one/"+file+"?redirected=1") {
+						t.Errorf("%s leads to %s", file, header.Get("Location"))
+					}
+				}
+				holder.segments(t, stretch+".m3u8?redirected=1")
+				return
+			}
+			_, names, _ := n.segments(t, stretch+".m3u8")
+			n.wantSegment(t, names[0], at)
+			if got, _ := fetch(t, http.StatusOK, n.http("/one/"+stretch+".ts")); !bytes.Equal(got, aired(t, at, 2*time.Second)) {
+				t.Errorf("%d bytes are not those that aired", len(got))
+			}
+			if s := n.Status(); s.Requests.Peer == 0 || s.SourceBytes != 0 {
+				t.Errorf("requests %+v, and %d bytes from the source", s.Requests, s.SourceBytes)
+			}
+		})
+	}
 }

@@ -36,19 +36,11 @@ func (h webHandler) Stream(ctx context.Context, r *web.Request) (web.Viewer, err
 	if err != nil {
 		return nil, webError(err)
 	}
-	v.asked, v.opening, v.buffered = time.Now(), opening, true
-	f, err := v.find(ctx, visit.From, false)
-	if err != nil {
-		err = h.refusal(err)
-		v.noteRefusal(err)
+	v.opening, v.buffered = opening, true
+	if _, err := v.Seek(ctx, visit.Request); err != nil {
 		v.Close()
 		return nil, webError(err)
 	}
-	if f.live {
-		f.cursor = v.channel.earlier(f.cursor, f.asked.Add(-liveBacklog))
-	}
-	v.aim = aimOf(visit.From, f.asked)
-	v.noteSeek(f, v.cue(ctx, f, 1), byViewer)
 	return &streamViewer{v, visit.format, visit.Until}, nil
 }
 
@@ -92,12 +84,8 @@ func (s *streamViewer) Over() bool {
 	return status.Ended || status.Lost
 }
 
-func (s *streamViewer) Close() {
-	if s.viewer.out.Ended() {
-		s.viewer.Ending("it has reached the end that it asked for", true)
-	} else {
-		s.viewer.Ending("its connection has ended, or was not read", s.viewer.channel.node.Ready())
-	}
+func (s *streamViewer) Close(reason string, byViewer bool) {
+	s.viewer.Ending(reason, byViewer)
 	s.viewer.Close()
 }
 

@@ -114,7 +114,7 @@ func (a *Audience) prune(p player, over func(*session) bool) {
 		if s.dismissed = s.dismissed || over(s); !s.dismissed || s.requests > 0 {
 			return false
 		}
-		s.viewer.Close()
+		s.viewer.Close(time.Since(s.used) > s.idle)
 		return true
 	})
 	if len(a.sessions[p]) == 0 {

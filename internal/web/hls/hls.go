@@ -44,7 +44,7 @@ type State struct {
 	Archive cache.Instant
 	// Peers is what they hold.
 	Peers []verdict.Span
-	// Kept is how much behind live the node is sure to hold.
+	// Kept is how much behind live the node means to hold, whoever watches.
 	Kept time.Duration
 	// Idle says that nothing fetches the live edge, nor tries to.
 	Idle bool
@@ -68,7 +68,10 @@ type Viewer interface {
 	Move(*cache.Cursor)
 	// Lost reports whether it has been disconnected.
 	Lost() bool
-	Close()
+	// Count notes bytes that are being sent to it. Any goroutine may call it.
+	Count(bytes int)
+	// Close is told whether it has stopped asking, as against being dismissed.
+	Close(idle bool)
 }
 
 // A Format is how a channel's packets become MPEG-TS.

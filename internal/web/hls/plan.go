@@ -114,9 +114,6 @@ func (p *plan) wanted(x *index, s *State) cache.Instant {
 		return s.Live.Add(-p.Shift - shiftedTargets*x.target())
 	}
 	sure := s.Kept
-	if newest := s.newest(); newest.First != 0 {
-		sure = max(sure, newest.Head.Sub(newest.First))
-	}
 	if s.Archive != 0 {
 		sure = max(sure, s.Live.Sub(s.Archive))
 	}

@@ -65,7 +65,10 @@ func (a *Audience) planFor(r *Request, asked Selection) (key planKey, known bool
 	if key = (planKey{asked, r.player()}); a.plans[key] == nil {
 		key.only = player{}
 	}
-	return key, a.plans[key] != nil
+	if known = a.plans[key] != nil; known {
+		a.plans[key].used = time.Now()
+	}
+	return key, known
 }
 
 // prepare places a viewer who is new or asks for something new, and opens the plan.

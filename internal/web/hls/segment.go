@@ -86,6 +86,12 @@ func (s *Segment) Await(ctx context.Context) error {
 	}
 }
 
+func (s *Segment) Read(p []byte) (int, error) {
+	n, err := s.reader.Read(p)
+	s.session.viewer.Count(n)
+	return n, err
+}
+
 // Final reports whether it has all of its cell.
 func (s *Segment) Final() bool { return s.final }
 

@@ -69,7 +69,8 @@ type Viewer interface {
 	Resume(context.Context) error
 	// Over reports whether it has reached its end, or cannot go on.
 	Over() bool
-	Close()
+	// Close is told why, and whether that is the viewer's doing.
+	Close(reason string, byViewer bool)
 }
 
 // A Segment is one of HLS.

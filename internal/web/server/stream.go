@@ -19,6 +19,8 @@ const (
 	pausedLookEvery = 5 * sock.Beat
 	// mostIgnored bounds what a viewer may send after its request.
 	mostIgnored = 64 << 10
+
+	hungUp = "the viewer has closed its connection"
 )
 
 // stream answers with endless MPEG-TS. The body is neither chunked nor copied: the
@@ -45,25 +47,34 @@ func (x *exchange) stream() error {
 
 	conn, _, err := http.NewResponseController(x.w).Hijack()
 	if err != nil {
-		v.Close()
+		v.Close(hungUp, true)
 		return err
 	}
 	defer conn.Close()
 	out := sock.NewStream(conn.(*connection).Conn, x.rules.Pause)
 	defer out.Close()
-	defer v.Close()
-	if _, err := out.Write(head.Bytes()); err == nil {
+	if _, err := out.Write(head.Bytes()); err != nil {
+		v.Close(hungUp, true)
+	} else {
 		v.Play(out)
-		x.follow(v, out)
+		v.Close(x.follow(v, out))
 	}
 	return nil
 }
 
-// follow pauses a viewer while it does not read, and returns when it has gone or is over.
-func (x *exchange) follow(v Viewer, out *sock.Stream) {
+// follow pauses a viewer while it does not read. When that has gone or is over, it says why.
+func (x *exchange) follow(v Viewer, out *sock.Stream) (reason string, byViewer bool) {
 	blocked, every := 0, lookEvery
 	input := &io.LimitedReader{R: out.Conn, N: mostIgnored}
-	for idles(out.Conn, input, sock.UntilBeat(every)) {
+	for {
+		switch err := idle(out.Conn, input, sock.UntilBeat(every)); {
+		case x.ctx.Err() != nil:
+			return "the node has shut down", false
+		case errors.Is(err, net.ErrClosed) && blocked > 0: // by the write that was waiting
+			return "the viewer has not read for too long, or has gone while it did not", true
+		case err != nil:
+			return hungUp, true
+		}
 		over := v.Over()
 		if !out.Reserve() {
 			if blocked++; blocked == blockedLooks {
@@ -72,20 +83,25 @@ func (x *exchange) follow(v Viewer, out *sock.Stream) {
 			}
 			continue
 		}
-		if out.Send(nil); over || blocked >= blockedLooks && v.Resume(x.ctx) != nil {
-			return
+		if out.Send(nil); over {
+			return "it has reached the end that it asked for", true
+		}
+		if blocked >= blockedLooks && v.Resume(x.ctx) != nil {
+			return "it was refused after a pause", false
 		}
 		blocked, every = 0, lookEvery
 	}
 }
 
-// idles waits for some time, and reports whether the connection is still open.
-func idles(conn net.Conn, input io.Reader, wait time.Duration) bool {
+// idle waits for some time, and fails if the connection ends.
+func idle(conn net.Conn, input io.Reader, wait time.Duration) error {
 	_ = conn.SetReadDeadline(time.Now().Add(wait))
 	var ignored [256]byte
 	for {
-		if _, err := input.Read(ignored[:]); err != nil {
-			return errors.Is(err, os.ErrDeadlineExceeded)
+		if _, err := input.Read(ignored[:]); errors.Is(err, os.ErrDeadlineExceeded) {
+			return nil
+		} else if err != nil {
+			return err
 		}
 	}
 }

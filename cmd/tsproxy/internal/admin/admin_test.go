@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -155,5 +156,19 @@ func TestThePlaylistOfANodeOnEveryAddress(t *testing.T) {
 	got := get(t, serve(t, admin.Options{}, node)+"/playlist.m3u", "Host: [::1]:9554").body
 	if strings.Count(got, "\n") != 3 || !strings.HasSuffix(got, fmt.Sprintf("catchup-days=\"3\",one\nrtsp://[::1]:%d/one\n", node.Addr().(*net.TCPAddr).Port)) {
 		t.Errorf("got\n%s", got)
+	}
+}
+
+func TestTheTokenStandsInForAViewersAccess(t *testing.T) {
+	node := startNode(t)
+	source := "rtsp://" + startNode(t).Addr().String() + "/one"
+	if err := node.Reload(proxy.Config{Channels: []proxy.Channel{{Name: "one", Source: source}}, Access: proxy.Access{Users: map[string]string{"box": "x"}}}); err != nil {
+		t.Fatal(err)
+	}
+	path, bearer := fmt.Sprintf("/watch/one/archive-%d-10.m3u8", time.Now().Unix()-60), "Authorization: Bearer "+token
+	open, guarded := serve(t, admin.Options{}, node), serve(t, admin.Options{Token: token}, node)
+	got := []int{get(t, open+path).status, get(t, guarded+path).status, get(t, guarded+path, bearer).status, get(t, guarded+"/watch/one/mpegts", bearer).status}
+	if want := []int{401, 401, 200, 404}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }
