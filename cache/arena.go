@@ -40,6 +40,7 @@ type arena struct {
 	touched int
 	free    []*chunk
 	serial  uint64
+	loan    loan
 }
 
 func newArena(chunks int64) (*arena, error) {
@@ -63,11 +64,7 @@ func (a *arena) get() *chunk {
 	case len(a.free) > 0:
 		c, a.free = a.free[len(a.free)-1], a.free[:len(a.free)-1]
 	case a.touched < len(a.chunks):
-		c = &a.chunks[a.touched]
-		from := a.touched * ChunkSize
-		c.arena, c.mem = a, a.mem[from:from:from+ChunkSize]
-		c.name = Ref(a.touched) << refIndexShift
-		a.touched++
+		c = a.touch()
 	default:
 		return nil
 	}
@@ -77,6 +74,16 @@ func (a *arena) get() *chunk {
 	c.refs.Store(1)
 	return c
 }
+
+// touch returns the first chunk that has never been in use.
+func (a *arena) touch() *chunk {
+	c, from := &a.chunks[a.touched], a.touched*ChunkSize
+	c.arena, c.mem, c.name = a, a.mem[from:from:from+ChunkSize], Ref(a.touched)<<refIndexShift
+	a.touched++
+	return c
+}
+
+func (c *chunk) index() int { return int(c.name >> refIndexShift) }
 
 func (a *arena) put(c *chunk) {
 	a.mu.Lock()

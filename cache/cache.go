@@ -7,7 +7,8 @@
 //   - Broadcast time never runs backwards within a segment.
 //   - A cursor yields each packet once and in order, or reports that it Jumped.
 //
-// One lock per Channel guards its segments and cursors. No code holds two.
+// One lock per Channel guards its segments and cursors. No code holds two, but while
+// the memory is handed to another process.
 package cache
 
 import (

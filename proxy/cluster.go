@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cse"
@@ -104,7 +105,7 @@ func (c *Cluster) validate() *ConfigError {
 
 // A membership is the node's part in a cluster.
 type membership struct {
-	*cse.Cluster
+	gossip   atomic.Pointer[cse.Cluster] // nil until it has joined
 	settings Cluster
 
 	// Reviews take turns with these.
@@ -138,8 +139,22 @@ func (n *Node) join() error {
 	if err != nil {
 		return fmt.Errorf("%w; check cluster.bind", err)
 	}
-	n.cluster = &membership{Cluster: cluster, settings: settings}
+	n.cluster.gossip.Store(cluster)
 	return nil
+}
+
+// Peers is that of cse.Cluster.
+func (m *membership) Peers(channel string) []cse.Node {
+	if c := m.gossip.Load(); c != nil {
+		return c.Peers(channel)
+	}
+	return nil
+}
+
+func (m *membership) leave() {
+	if c := m.gossip.Load(); c != nil {
+		c.Close()
+	}
 }
 
 // peers returns the peers as a policy sees them, with the segments of one
@@ -179,7 +194,7 @@ func (m *membership) address(peer, channel string) string {
 // publish tells the cluster what the node holds for it.
 func (n *Node) publish(advert core.Advert) {
 	m := n.cluster
-	if m == nil || n.draining.Load() {
+	if m == nil || m.gossip.Load() == nil || n.draining.Load() {
 		return
 	}
 	if elapsed := time.Since(m.measured); elapsed >= 2*time.Second {
@@ -194,5 +209,5 @@ func (n *Node) publish(advert core.Advert) {
 			Part: int(s.Part), Standby: s.Standby,
 		})
 	}
-	m.Publish(state)
+	m.gossip.Load().Publish(state)
 }

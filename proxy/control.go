@@ -177,17 +177,25 @@ func (v *viewer) take(t *take) error {
 	if v.out.Continue(t.Handles); t.Primed {
 		v.player.Prime()
 	}
-	if stream := v.stream; t.Trace && stream != nil {
+	if t.Trace {
+		v.trace()
+	}
+	v.channel.lock()
+	defer v.channel.unlock()
+	v.core.Via = nil // from here on it is a viewer, who may be moved on
+	return nil
+}
+
+// trace tells the node that steers the viewer how far that has got, after each burst.
+func (v *viewer) trace() {
+	stream := v.stream
+	if v.traced = stream != nil; v.traced {
 		v.out.Trace(func(m streamer.Mark) {
 			if text, err := json.Marshal(markOf(m)); err == nil && stream.Reserve() { // or the next will do
 				stream.Send([][]byte{{'$', 1, byte(len(text) >> 8), byte(len(text))}, text})
 			}
 		})
 	}
-	v.channel.lock()
-	defer v.channel.unlock()
-	v.core.Via = nil // from here on it is a viewer, who may be moved on
-	return nil
 }
 
 // advance returns a cursor on the very packet of a mark, once a feed that began

@@ -35,12 +35,16 @@ func (c *Config) validateDelivery() *ConfigError {
 	return nil
 }
 
-func (n *Node) openStreamer() (err error) {
+func (n *Node) streamerOptions() streamer.Options {
 	options := streamer.Options{PeakRate: n.config.PeakRate, DSCP: n.config.DSCP}
 	if n.config.Repair != "off" {
 		options.Cache = n.cache
 	}
-	if n.streamer, err = streamer.Listen(sock.AddrPort(n.address).Addr(), n.config.RTPPort, options); err != nil {
+	return options
+}
+
+func (n *Node) openStreamer() (err error) {
+	if n.streamer, err = streamer.Listen(sock.AddrPort(n.address).Addr(), n.config.RTPPort, n.streamerOptions()); err != nil {
 		return fmt.Errorf("opening the RTP ports: %w; choose another rtp_port", err)
 	}
 	return nil

@@ -189,6 +189,18 @@ func (d *directed) recall() {
 	}
 }
 
+// comeHome has this node serve the viewer again, from the very next packet.
+func (d *directed) comeHome() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.recall(); d.orphan && d.running {
+		d.relay()
+	} else if d.orphan {
+		_, _ = d.takeOver(d.channel.node.ctx) // or its next PLAY tries
+		d.viewer.Pause()
+	}
+}
+
 // watch follows the peer, and relays in its place when it fails.
 func (d *directed) watch(ctx context.Context, ended <-chan struct{}, repairs <-chan *repairCall) {
 	for ctx.Err() == nil {

@@ -21,7 +21,7 @@ type tap struct {
 
 // tap is called with the channel locked.
 func (f *feed) tap() tap {
-	if ch := f.channel; ch.node.fcc != nil && f.From == 0 && f.Peer == "" && multicast.IsURL(ch.config.Source) {
+	if ch := f.channel; ch.node.config.FCC != nil && f.From == 0 && f.Peer == "" && multicast.IsURL(ch.config.Source) {
 		f.mends.Store(true) // boxes ask for a packet as soon as they miss it
 		return tap{ledger: &ch.boxes.ledger}
 	}

@@ -64,22 +64,28 @@ func (n *Node) newViewer(ch *channel, r *server.Request, caller core.Caller, d w
 	if err := n.gate.openSession(r.Viewer.Addr()); err != nil {
 		return nil, err
 	}
-	v := &viewer{
-		channel: ch, peer: caller.Peer, address: r.Viewer, agent: r.Header.Get("User-Agent"),
-		tracks: d.Tracks, out: n.streamer.NewViewer(clockRates(d.Tracks)), answered: make(chan struct{}, 1),
-	}
-	v.record.Session = Session{
-		Address: v.address, Agent: strings.Clone(v.agent[:min(len(v.agent), 200)]), Channel: ch.key, Transport: "http", Proxy: len(caller.Via) > 0,
+	agent := r.Header.Get("User-Agent")
+	session := Session{
+		Address: r.Viewer, Agent: strings.Clone(agent[:min(len(agent), 200)]), Channel: ch.key, Transport: "http", Proxy: len(caller.Via) > 0,
 		Began: time.Now().UTC().Round(time.Millisecond),
 	}
-	v.core = ch.core.NewViewer(ch.lock(), caller, v)
-	n.journal.open(v)
+	ch.lock()
 	defer ch.unlock()
-	if ch.core.Measured() {
+	return n.buildViewer(ch, session, caller, d.Tracks), nil
+}
+
+// buildViewer needs the channel's lock.
+func (n *Node) buildViewer(ch *channel, s Session, caller core.Caller, tracks []wire.Track) *viewer {
+	v := &viewer{
+		channel: ch, peer: caller.Peer, address: s.Address, agent: s.Agent, record: record{Session: s},
+		tracks: tracks, out: n.streamer.NewViewer(clockRates(tracks)), answered: make(chan struct{}, 1),
+	}
+	v.core = ch.core.NewViewer(ch.now, caller, v)
+	if n.journal.open(v); ch.core.Measured() {
 		v.out.Expect(ch.core.Rate())
 	}
 	v.player = trick.New(v.format())
-	return v, nil
+	return v
 }
 
 // find returns the channel that a request is for, who asks, and its tracks.

@@ -175,3 +175,17 @@ func (g *gate) setLimits(limits Limits) {
 	defer g.lock()()
 	g.limits = limits
 }
+
+// takeSession counts one that another process has admitted.
+func (g *gate) takeSession(address netip.Addr) {
+	defer g.lock()()
+	g.sessions++
+	g.usage(address).sessions++
+}
+
+// takeConnection is the same for a connection.
+func (g *gate) takeConnection(address netip.Addr) {
+	defer g.lock()()
+	g.connections++
+	g.usage(address).connections++
+}

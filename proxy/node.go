@@ -55,16 +55,32 @@ type Node struct {
 		at time.Time
 		of []Warning
 	}
-	draining atomic.Bool
 
-	ctx              context.Context
-	cancel           context.CancelFunc
-	running          sync.WaitGroup
-	leaving, closing sync.Once
+	listener, diverted            net.Listener
+	sharing                       sync.Mutex // held while another process has the cache too
+	serving, draining, handedOver atomic.Bool
+
+	ctx                         context.Context
+	cancel                      context.CancelFunc
+	running                     sync.WaitGroup
+	leaving, silencing, closing sync.Once
 }
 
 // Start opens the node's ports and begins to serve. It does not wait for any source.
 func Start(config Config) (*Node, error) {
+	n, err := newNode(config)
+	if err != nil {
+		return nil, err
+	}
+	if n.listener, n.diverted, err = n.open(); err != nil {
+		return nil, err
+	}
+	n.begin()
+	n.serve(func() {})
+	return n, nil
+}
+
+func newNode(config Config) (*Node, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err
 	}
@@ -72,28 +88,39 @@ func Start(config Config) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{config: config, token: rand.Text()[:12], secret: []byte(rand.Text()), gate: newGate(config.Limits), log: config.Logger}
-	listener, diverted, err := n.open()
-	if err != nil {
-		return nil, err
+	if config.Cluster != nil {
+		n.cluster = &membership{settings: *config.Cluster}
 	}
-	shared := core.Config{Node: config.Node, Memory: config.Memory, Chunk: cache.ChunkSize, Policy: config.Policy, Seed: mathrand.Uint64(), Log: n.log}
+	return n, nil
+}
+
+// begin sets the channels going. It needs the cache.
+func (n *Node) begin() {
+	c := &n.config
+	shared := core.Config{Node: c.Node, Memory: c.Memory, Chunk: cache.ChunkSize, Policy: c.Policy, Seed: mathrand.Uint64(), Log: n.log}
 	if n.cluster != nil {
 		shared.Peers = n.cluster.peers
 	}
 	n.steward = core.NewSteward(shared)
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	n.channels.unlisted = map[string]*channel{}
-	n.load(config)
-
-	n.web = web.Start(webHandler{Node: n}, web.Options{Timeout: cmp.Or(config.SessionTimeout, wire.DefaultTimeout), Failed: n.counts.countFailure, Logger: n.log})
-	n.server = server.Serve(listener, handler{n}, server.Options{
-		Timeout: config.SessionTimeout, Zone: config.TimeZone, Gate: n.gate, HTTP: n.web.Serve, Failed: n.counts.countFailure, Logger: n.log,
-	})
-	if diverted != nil {
-		n.server.Intercept(diverted, handler{n})
-	}
+	n.load(n.config)
 	n.running.Go(n.keepTime)
-	return n, nil
+}
+
+// serve starts the servers, and calls first before the RTSP port takes a connection.
+func (n *Node) serve(first func()) {
+	c := &n.config
+	n.web = web.Start(webHandler{Node: n}, web.Options{Timeout: cmp.Or(c.SessionTimeout, wire.DefaultTimeout), Failed: n.counts.countFailure, Logger: n.log})
+	n.server = server.New(n.listener, handler{n}, server.Options{
+		Timeout: c.SessionTimeout, Zone: c.TimeZone, Gate: n.gate, HTTP: n.web.Serve, Failed: n.counts.countFailure, Logger: n.log,
+	})
+	if n.diverted != nil {
+		n.server.Intercept(n.diverted, handler{n})
+	}
+	first()
+	n.server.Accept()
+	n.serving.Store(true)
 }
 
 func (c *Config) setDefaults() (err error) {
@@ -163,18 +190,26 @@ func closer(c io.Closer) func() { return func() { _ = c.Close() } }
 // Addr returns the address that the node answers RTSP and HTTP on.
 func (n *Node) Addr() net.Addr { return n.address }
 
+// closeMedia closes the ports that media leaves from.
+func (n *Node) closeMedia() {
+	n.silencing.Do(func() {
+		if n.fcc != nil {
+			n.fcc.Close()
+		}
+		n.streamer.Close()
+	})
+}
+
 // Close disconnects viewers and sources, frees the memory, and waits for all that.
 func (n *Node) Close() {
 	n.closing.Do(func() {
 		n.leave()
 		n.web.Close()
-		if n.server.Close(); n.fcc != nil {
-			n.fcc.Close()
-		}
+		n.server.Close()
+		n.closeMedia()
 		n.cancel()
 		n.channels.clear()
 		n.running.Wait()
-		n.streamer.Close()
 		if err := n.cache.Close(); err != nil {
 			n.log.Warn("cannot free the cache", "error", err)
 		}

@@ -161,6 +161,9 @@ func (r *record) copy() Session {
 // endRecord needs the channel's lock.
 func (v *viewer) endRecord() {
 	r, n := &v.record, v.channel.node
+	if n.handedOver.Load() { // it goes on in the other process
+		return
+	}
 	v.settleAccount()
 	r.Ended, r.EndReason = time.Now().UTC().Round(time.Millisecond), cmp.Or(r.EndReason, "its request was refused")
 	r.add(Event{Kind: "end", Cause: cmp.Or(r.endCause, byNode), Detail: r.EndReason})

@@ -59,12 +59,12 @@ func (n *Node) Drain(ctx context.Context) {
 			}
 			ch.unlock()
 		}
-		return viewers == 0
+		return viewers == 0 && (!n.handedOver.Load() || n.server.Connections() == 0)
 	})
 }
 
 func (n *Node) leave() {
 	if n.cluster != nil {
-		n.leaving.Do(n.cluster.Close)
+		n.leaving.Do(n.cluster.leave)
 	}
 }

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"os"
 	"time"
 
 	"github.com/tsproxy/tsproxy/internal/node/core"
@@ -12,6 +13,7 @@ type Status struct {
 	Node  string    `json:"node"`
 	Time  time.Time `json:"time"`
 	RTSP  string    `json:"rtsp"` // the address that it listens on
+	PID   int       `json:"pid"`  // which an upgrade changes
 	Ready bool      `json:"ready"`
 	// ClusterNodes counts this node too, and is zero outside a cluster.
 	ClusterNodes int `json:"cluster_nodes"`
@@ -105,7 +107,7 @@ type SegmentStatus struct {
 func (n *Node) Status() Status {
 	sent := n.streamer.Stats()
 	status := Status{
-		Time: time.Now().UTC(), RTSP: n.address.String(), Ready: n.Ready(), Refusals: n.gate.refused(), UsedBytes: n.cache.Used(),
+		Time: time.Now().UTC(), PID: os.Getpid(), RTSP: n.address.String(), Ready: n.Ready(), Refusals: n.gate.refused(), UsedBytes: n.cache.Used(),
 		SentPackets: sent.Packets, SentBytes: sent.Bytes + n.counts.segmentBytes.Load(), UnsentPackets: sent.Refused, LateSends: sent.Late,
 		DroppedPackets: sent.Dropped, Repairs: map[string]int64{"sent": sent.Repaired, "refused": sent.Unrepaired},
 	}

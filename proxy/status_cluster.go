@@ -34,12 +34,13 @@ type MemberStatus struct {
 // cluster it lists none.
 func (n *Node) ClusterStatus() ClusterStatus {
 	status := ClusterStatus{Nodes: []MemberStatus{}}
-	if n.cluster == nil {
+	if n.cluster == nil || n.cluster.gossip.Load() == nil {
 		return status
 	}
-	stats := n.cluster.Stats()
-	status.Gossip, status.GossipSentBytes, status.GossipDropped = n.cluster.Addr(), stats.BytesSent, stats.Dropped
-	nodes := append(n.cluster.Peers(""), n.cluster.Self())
+	gossip := n.cluster.gossip.Load()
+	stats := gossip.Stats()
+	status.Gossip, status.GossipSentBytes, status.GossipDropped = gossip.Addr(), stats.BytesSent, stats.Dropped
+	nodes := append(gossip.Peers(""), gossip.Self())
 	slices.SortFunc(nodes, func(a, b cse.Node) int { return cmp.Compare(a.Name, b.Name) })
 	for _, node := range nodes {
 		member := MemberStatus{Name: node.Name, RTSP: node.RTSP, FCC: node.FCC, Bursts: node.Bursts, Place: node.Place, Load: node.Load, RoomBytes: node.Room, Segments: []SegmentStatus{}}

@@ -78,12 +78,15 @@ func (n *Node) review() {
 			ch.unlock()
 		}
 	})
-	n.publish(advert)
 	for _, ch := range channels {
 		ch.hls.Expire(time.Now())
 	}
-	n.forgetUnused()
-	n.logWarnings()
+	// During an upgrade the other process speaks for the node.
+	if n.serving.Load() && !n.handedOver.Load() {
+		n.publish(advert)
+		n.forgetUnused()
+		n.logWarnings()
+	}
 }
 
 // await polls for a condition that mostly holds at once.

@@ -31,6 +31,7 @@ type viewer struct {
 	cursor   *cache.Cursor // nil until the first PLAY
 	player   *trick.Player // which reads that
 	scale    float64
+	until    time.Time // as given to its last play
 	winder   *winder
 
 	record      record
@@ -39,6 +40,7 @@ type viewer struct {
 	opening     time.Duration  // what its next play sends unpaced
 	buffered    bool           // its player keeps seconds in hand
 	retransmits bool           // it has been offered RFC 4588
+	traced      bool           // a peer is told how far it has got
 	seeksByPTS  bool
 	pts         ptsOrigin
 
@@ -98,6 +100,7 @@ func (v *viewer) Play(until time.Time) {
 
 func (v *viewer) play(until time.Time) {
 	from, end := v.player.Position().At, instantOf(until)
+	v.until = until
 	v.player.StopAt(end)
 	pacing := v.channel.node.pacing(v.live.Load(), v.isProxy())
 	pacing.Opening, pacing.Buffered, v.opening = v.opening, v.buffered, 0

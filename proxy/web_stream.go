@@ -55,12 +55,17 @@ func (ch *channel) earlier(c *cache.Cursor, t cache.Instant) *cache.Cursor {
 	return moved
 }
 
-func (s *streamViewer) Play(to *sock.Stream) {
+func (s *streamViewer) outputTo(to *sock.Stream) streamer.Output {
 	out := streamer.Output{Stream: to, Bare: true, Packer: barePacker{}}
 	if s.format.Tracks != nil {
 		muxer, _ := remux.New(s.format.Tracks) // formatOf has tried them
 		out.Packer = &remuxPacker{muxer: muxer}
 	}
+	return out
+}
+
+func (s *streamViewer) Play(to *sock.Stream) {
+	out := s.outputTo(to)
 	for track := range s.viewer.tracks {
 		if track == s.format.Primary || s.format.Tracks != nil {
 			s.viewer.out.SetOutput(track, out)

@@ -73,6 +73,10 @@ func Listen(ip netip.Addr, rtpPort int, options Options) (*Streamer, error) {
 	if err != nil {
 		return nil, err
 	}
+	return start(rtp, rtcp, options)
+}
+
+func start(rtp, rtcp *sock.UDP, options Options) (_ *Streamer, err error) {
 	s := &Streamer{options: options, heardAside: make(chan sock.Datagram, 256), done: make(chan struct{})}
 	s.rtp.socket, s.rtcp.socket = rtp, rtcp
 	s.clock = func() time.Duration { return time.Since(started) }

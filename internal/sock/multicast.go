@@ -42,5 +42,5 @@ func Join(group netip.AddrPort, senders []netip.Addr, interfaceName string) (*UD
 		conn.Close()
 		return nil, err
 	}
-	return adopt(conn)
+	return Adopt(conn)
 }

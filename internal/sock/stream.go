@@ -1,8 +1,11 @@
 package sock
 
 import (
+	"errors"
 	"net"
+	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -17,6 +20,10 @@ type Stream struct {
 	turn    sync.Mutex
 	backlog []byte
 	wire    wireStream
+
+	suspending atomic.Bool
+	unsent     []byte // of a write that Suspend has cut short
+	failed     bool
 }
 
 // NewStream wraps conn, and closes it if a write takes longer than patience.
@@ -35,11 +42,38 @@ func (s *Stream) Write(p []byte) (int, error) {
 
 func (s *Stream) write(p []byte) (int, error) {
 	_ = s.SetWriteDeadline(time.Now().Add(s.patience))
-	n, err := s.Conn.Write(p)
-	if err != nil {
+	n, err := 0, error(os.ErrDeadlineExceeded)
+	if !s.suspending.Load() {
+		n, err = s.Conn.Write(p)
+	}
+	if s.suspending.Load() && errors.Is(err, os.ErrDeadlineExceeded) {
+		s.unsent = append(s.unsent, p[n:]...)
+		return len(p), nil
+	}
+	if s.failed = err != nil; s.failed {
 		s.Conn.Close()
 	}
 	return n, err
+}
+
+// Suspend takes the turn without waiting for the other side to read, and returns what has
+// yet to be written. Unless the stream has failed, Send of that or Abandon must follow.
+func (s *Stream) Suspend() (unsent []byte, open bool) {
+	s.suspending.Store(true)
+	err := s.SetWriteDeadline(time.Unix(1, 0))
+	s.turn.Lock()
+	s.suspending.Store(false)
+	if unsent, s.unsent = s.unsent, nil; s.failed || err != nil {
+		s.turn.Unlock()
+		return nil, false
+	}
+	return unsent, true
+}
+
+// Abandon closes a stream that is suspended. Another process may go on with its socket.
+func (s *Stream) Abandon() {
+	s.Conn.Close()
+	s.turn.Unlock()
 }
 
 // Reserve takes the turn if the stream is idle. Then the caller must call Send.

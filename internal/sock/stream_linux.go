@@ -30,7 +30,7 @@ func (w *wireStream) prepare(conn net.Conn) {
 // write returns how many bytes the kernel took without blocking. An error shows
 // again when the rest is written.
 func (w *wireStream) write(buffers [][]byte) int {
-	if w.raw == nil || len(buffers) == 0 {
+	if w.raw == nil || len(buffers) == 0 || len(buffers) == 1 && len(buffers[0]) == 0 {
 		return 0
 	}
 	w.iovecs, w.written = w.iovecs[:0], 0

@@ -35,7 +35,7 @@ func Listen(ip netip.Addr, port int) (*UDP, error) {
 	if err != nil {
 		return nil, err
 	}
-	return adopt(conn)
+	return Adopt(conn)
 }
 
 // ListenPair opens sockets as BindPair does.
@@ -44,19 +44,24 @@ func ListenPair(ip netip.Addr, port int) (rtp, rtcp *UDP, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if rtp, err = adopt(even); err != nil {
+	return AdoptPair(even, odd)
+}
+
+// AdoptPair takes two sockets over, and closes both if that fails.
+func AdoptPair(even, odd *net.UDPConn) (rtp, rtcp *UDP, err error) {
+	if rtp, err = Adopt(even); err != nil {
 		odd.Close()
 		return nil, nil, err
 	}
-	if rtcp, err = adopt(odd); err != nil {
+	if rtcp, err = Adopt(odd); err != nil {
 		rtp.Close()
 		return nil, nil, err
 	}
 	return rtp, rtcp, nil
 }
 
-// adopt takes conn over, and closes it if that fails.
-func adopt(conn *net.UDPConn) (*UDP, error) {
+// Adopt takes conn over, and closes it if that fails.
+func Adopt(conn *net.UDPConn) (*UDP, error) {
 	// The system may grant less. Small buffers cost throughput, not correctness.
 	const socketBuffer = 4 << 20
 	_ = conn.SetReadBuffer(socketBuffer)

@@ -102,3 +102,6 @@ func (u *UDP) Close() {
 	u.EndReceiving()
 	u.wire.socket.Close()
 }
+
+// SyscallConn implements syscall.Conn.
+func (u *UDP) SyscallConn() (syscall.RawConn, error) { return u.wire.socket.RawConn, nil }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"os"
+	"syscall"
 	"time"
 )
 
@@ -45,3 +46,6 @@ func (u *UDP) EndReceiving() { u.Close() }
 
 // Close closes the socket, and ends a Receive.
 func (u *UDP) Close() { u.wire.conn.Close() }
+
+// SyscallConn implements syscall.Conn.
+func (u *UDP) SyscallConn() (syscall.RawConn, error) { return u.wire.conn.SyscallConn() }

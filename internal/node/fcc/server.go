@@ -13,6 +13,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
@@ -96,11 +97,27 @@ type nack struct {
 
 // Listen starts a server, which answers nobody until it is configured.
 func Listen(address netip.AddrPort, dscp int, store *cache.Cache, meter Meter) (*Server, error) {
-	const queue = 8192
 	socket, err := sock.Listen(address.Addr(), int(address.Port()))
 	if err != nil {
 		return nil, err
 	}
+	return start(socket, dscp, store, meter)
+}
+
+// Inherit is Listen on a socket that another process has opened.
+func Inherit(conn *net.UDPConn, dscp int, store *cache.Cache, meter Meter) (*Server, error) {
+	socket, err := sock.Adopt(conn)
+	if err != nil {
+		return nil, err
+	}
+	return start(socket, dscp, store, meter)
+}
+
+// Socket returns the server's, for another process to Inherit.
+func (s *Server) Socket() syscall.Conn { return s.desk.out.socket }
+
+func start(socket *sock.UDP, dscp int, store *cache.Cache, meter Meter) (_ *Server, err error) {
+	const queue = 8192
 	s := &Server{desk: newDesk(socket, store, meter), letters: make(chan letter, queue)}
 	socket.Isolate(func(to netip.AddrPort) { s.post(letter{from: to, unreachable: true}) }, s.receive)
 	if socket.TellLocalAddress(); dscp != 0 {

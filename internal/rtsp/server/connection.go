@@ -34,6 +34,14 @@ type connection struct {
 	diversion     *diversion // of an intercepted viewer
 	described     target     // whose query GStreamer leaves out of SETUP
 
+	spoke bool // it has begun a message of RTSP
+	// Of a half of a tunnel.
+	cookie string
+	posts  bool
+	// resume, if set, goes on from where another process has left the connection.
+	resume func() error
+
+	waiter
 	heard  atomic.Pointer[time.Time]
 	closed atomic.Bool
 }
@@ -84,10 +92,17 @@ func (c *connection) admit() error {
 		}
 		defer gate.Disconnect(c.remote.Addr())
 	}
+	if c.resume != nil {
+		return c.resume()
+	}
 	return c.converse()
 }
 
-func (c *connection) hangUp() { c.stream.Conn.Close() }
+func (c *connection) hangUp() {
+	if c.stream != nil { // or it was closed before this process began
+		c.stream.Conn.Close()
+	}
+}
 
 // linger lets a refusal arrive: closing with input unread would reset it away.
 func (c *connection) linger() {
@@ -99,9 +114,12 @@ func (c *connection) linger() {
 
 // converse returns an *Error after a message that leaves the framing in doubt.
 func (c *connection) converse() error {
-	for mayBeHTTP := c.diversion == nil && c.input == c.stream.Conn; ; mayBeHTTP = false {
-		_ = c.input.SetReadDeadline(time.Now().Add(c.server.options.Timeout))
-		isFrame, err := wire.NextIsFrame(c.reader)
+	for ; ; c.spoke = true {
+		var isFrame bool
+		err := c.await(time.Now().Add(c.server.options.Timeout), func() (err error) {
+			isFrame, err = wire.NextIsFrame(c.reader)
+			return err
+		})
 		c.sessions = slices.DeleteFunc(c.sessions, func(s *session) bool { return s.closed.Load() })
 		if errors.Is(err, os.ErrDeadlineExceeded) && (len(c.sessions) > 0 || c.diversion != nil && c.diversion.origin.IsOpen()) {
 			continue // sessions have their own timeouts, and so has an origin
@@ -111,7 +129,7 @@ func (c *connection) converse() error {
 		}
 		_ = c.input.SetReadDeadline(time.Now().Add(requestTimeout))
 		switch {
-		case mayBeHTTP && !isFrame && c.speaksHTTP():
+		case !c.spoke && c.diversion == nil && c.cookie == "" && !isFrame && c.speaksHTTP():
 			return c.serveHTTP()
 		case !isFrame:
 			err = c.answer()

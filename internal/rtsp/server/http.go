@@ -44,6 +44,7 @@ func (c *connection) serveHTTP() error {
 		return c.refuseHTTP(wire.Refusal(http.StatusBadRequest, "this is an RTSP port"))
 	}
 	rest, _ := c.reader.Peek(c.reader.Buffered())
+	c.elsewhere.Store(true)
 	c.server.options.HTTP(c.stream.Conn, append(head, rest...))
 	return nil
 }

@@ -32,18 +32,21 @@ type Interceptor interface {
 func (s *Server) Intercept(listener net.Listener, i Interceptor) {
 	context.AfterFunc(s.ctx, func() { listener.Close() })
 	own := sock.AddrPort(listener.Addr()).Port()
-	s.running.Go(func() {
-		s.accept(listener, func(c *connection) {
-			c.local = sock.OriginalDestination(c.stream.Conn)
-			// One who dialled this very port would have the node dial itself.
-			if !i.Serves(c.local.Addr()) || c.local.Port() == own && c.local == sock.AddrPort(c.stream.LocalAddr()) {
-				c.hangUp()
-				return
-			}
-			c.diversion = &diversion{connection: c, interceptor: i, origin: s.relays.Relay(c.stream, c.local)}
-			c.serve()
-		})
+	s.diverted, s.interceptor = listener, i
+	s.acceptOn(listener, func(c *connection) {
+		c.local = sock.OriginalDestination(c.stream.Conn)
+		// One who dialled this very port would have the node dial itself.
+		if !i.Serves(c.local.Addr()) || c.local.Port() == own && c.local == sock.AddrPort(c.stream.LocalAddr()) {
+			c.hangUp()
+			return
+		}
+		c.divert()
+		c.serve()
 	})
+}
+
+func (c *connection) divert() {
+	c.diversion = &diversion{connection: c, interceptor: c.server.interceptor, origin: c.server.relays.Relay(c.stream, c.local)}
 }
 
 // A diversion decides which of an intercepted viewer's messages are the Handler's,

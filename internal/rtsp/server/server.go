@@ -7,8 +7,10 @@ import (
 	"log/slog"
 	"maps"
 	"net"
+	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tsproxy/tsproxy/internal/sock"
@@ -47,28 +49,43 @@ type Options struct {
 
 // A Server speaks RTSP to viewers.
 type Server struct {
-	handler  Handler
-	options  Options
-	listener net.Listener
-	relays   *relay.Dialer
-	tunnels  sync.Map // of a *tunnel by its tunnelName
+	handler     Handler
+	options     Options
+	listener    net.Listener
+	diverted    net.Listener // nil unless it intercepts
+	interceptor Interceptor
+	relays      *relay.Dialer
+	tunnels     sync.Map // of a *tunnel by its tunnelName
 
 	ctx     context.Context
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
-	mu       sync.Mutex
-	sessions map[string]*session
+	mu          sync.Mutex
+	sessions    map[string]*session
+	connections map[*connection]struct{}
+
+	halt      atomic.Pointer[Halt]
+	accepting atomic.Int32 // loops that are not held up by one
 }
 
 // Serve answers viewers on listener until Close.
 func Serve(listener net.Listener, handler Handler, options Options) *Server {
+	s := New(listener, handler, options)
+	s.Accept()
+	return s
+}
+
+// Accept begins to take connections.
+func (s *Server) Accept() { s.acceptOn(s.listener, (*connection).serve) }
+
+// New returns a server that does not Accept yet.
+func New(listener net.Listener, handler Handler, options Options) *Server {
 	options.Timeout = cmp.Or(options.Timeout, wire.DefaultTimeout)
 	options.Logger = cmp.Or(options.Logger, slog.Default())
-	s := &Server{handler: handler, options: options, listener: listener, sessions: map[string]*session{}}
+	s := &Server{handler: handler, options: options, listener: listener, sessions: map[string]*session{}, connections: map[*connection]struct{}{}}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.relays = relay.NewDialer(s.ctx, options.Timeout, options.Logger)
-	s.running.Go(func() { s.accept(listener, (*connection).serve) })
 	s.running.Go(s.sweep)
 	return s
 }
@@ -83,12 +100,33 @@ func (s *Server) Close() {
 	}
 }
 
+func (s *Server) acceptOn(listener net.Listener, serve func(*connection)) {
+	s.accepting.Add(1)
+	s.running.Go(func() {
+		defer s.accepting.Add(-1)
+		s.accept(listener, serve)
+	})
+}
+
+func (s *Server) start(c *connection, serve func(*connection)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.connections[c] = struct{}{}
+	s.running.Go(func() {
+		serve(c)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.connections, c)
+	})
+}
+
 func (s *Server) accept(listener net.Listener, serve func(*connection)) {
-	for {
+	for s.awaitHalt() {
 		conn, err := listener.Accept()
 		switch {
 		case err == nil:
-			s.running.Go(func() { serve(newConnection(s, conn)) })
+			s.start(newConnection(s, conn), serve)
+		case errors.Is(err, os.ErrDeadlineExceeded): // a halt has begun
 		case errors.Is(err, net.ErrClosed):
 			return
 		default: // out of descriptors, most likely

@@ -129,8 +129,9 @@ func (s *session) announce(notice string, normal bool) {
 		request.With("Scale", "1")
 	}
 	text := request.Bytes(strconv.Itoa(s.requests))
-	stream := s.connection.stream
-	s.server.running.Go(func() { _, _ = stream.Write(text) })
+	if stream := s.connection.stream; stream != nil {
+		s.server.running.Go(func() { _, _ = stream.Write(text) })
+	}
 }
 
 const stopped = "the node has stopped"

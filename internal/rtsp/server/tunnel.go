@@ -47,29 +47,37 @@ func (c *connection) joinTunnel(r *http.Request) error {
 
 // openTunnel answers the GET, and converses with whatever is posted.
 func (c *connection) openTunnel(name tunnelName) error {
-	posted, requests := net.Pipe()
-	t := &tunnel{requests, make(chan struct{})}
-	if _, taken := c.server.tunnels.LoadOrStore(name, t); taken {
+	converse, dug := c.digTunnel(name)
+	if !dug {
 		return c.refuseHTTP(wire.Refusal(http.StatusConflict, "a tunnel has that x-sessioncookie already"))
 	}
-	defer func() {
-		c.server.tunnels.Delete(name)
-		close(t.closed)
-		posted.Close()
-	}()
-	c.server.running.Go(func() {
-		_, _ = io.Copy(io.Discard, c.stream.Conn) // until it is closed
-		requests.Close()
-	})
-
 	d := wire.NewReply(http.StatusOK).With("Server", wire.Product).With("Connection", "close").
 		With("Cache-Control", "no-store").With("Pragma", "no-cache").With("Content-Type", "application/x-rtsp-tunnelled")
 	d.First = "HTTP/1.0 200 OK"
-	if _, err := c.stream.Write(d.Bytes("")); err != nil {
-		return err
+	_, _ = c.stream.Write(d.Bytes("")) // a failure closes the connection, and with it the tunnel
+	return converse()
+}
+
+// digTunnel has the connection read what is posted under a name, unless that is taken.
+func (c *connection) digTunnel(name tunnelName) (converse func() error, dug bool) {
+	posted, requests := net.Pipe()
+	t := &tunnel{requests, make(chan struct{})}
+	if _, taken := c.server.tunnels.LoadOrStore(name, t); taken {
+		return nil, false
 	}
-	c.input, c.reader = posted, bufio.NewReaderSize(posted, c.reader.Size())
-	return c.converse()
+	c.input, c.reader, c.cookie = posted, bufio.NewReaderSize(posted, c.reader.Size()), name.cookie
+	return func() error {
+		defer func() {
+			c.server.tunnels.Delete(name)
+			close(t.closed)
+			posted.Close()
+		}()
+		c.server.running.Go(func() {
+			_, _ = io.Copy(io.Discard, c.stream.Conn) // until it is closed
+			requests.Close()
+		})
+		return c.converse()
+	}, true
 }
 
 // feedTunnel passes on the body of a POST, whose Content-Length means nothing. Its end does
@@ -88,7 +96,13 @@ func (c *connection) feedTunnel(name tunnelName) error {
 		case <-done:
 		}
 	})
-	err := decodeBase64(t.requests, c.reader)
+	c.cookie, c.posts = name.cookie, true
+	err := decodeBase64(t.requests, c.reader, func() error {
+		return c.await(time.Time{}, func() error {
+			_, err := c.reader.Peek(1)
+			return err
+		})
+	})
 	if _, garbled := errors.AsType[base64.CorruptInputError](err); garbled {
 		t.requests.Close() // the framing inside is lost
 		return c.refuseHTTP(wire.Refusal(http.StatusBadRequest, "the body is not base64"))
@@ -96,10 +110,16 @@ func (c *connection) feedTunnel(name tunnelName) error {
 	return err
 }
 
-// decodeBase64 goes by groups of four, since each message has its own padding.
-func decodeBase64(to io.Writer, from *bufio.Reader) error {
+// decodeBase64 goes by groups of four, since each message has its own padding. It calls
+// await whenever it has passed on all that has come.
+func decodeBase64(to io.Writer, from *bufio.Reader, await func() error) error {
 	var group, decoded []byte
 	for {
+		if len(group)+len(decoded)+from.Buffered() == 0 {
+			if err := await(); err != nil {
+				return err
+			}
+		}
 		next, err := from.ReadByte()
 		if err != nil {
 			return err

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -36,11 +37,16 @@ type Server struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 	guests  sync.RWMutex // read by each request on another server's connection
+
+	open      atomic.Int32 // connections
+	halt      atomic.Pointer[Halt]
+	mu        sync.Mutex
+	followers map[*follower]struct{}
 }
 
 // Start returns one that has no connection yet.
 func Start(handler Handler, options Options) *Server {
-	s := &Server{handler: handler, options: options}
+	s := &Server{handler: handler, options: options, followers: map[*follower]struct{}{}}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.queue = queue{make(chan net.Conn), s.ctx, s.cancel}
 	s.http = &http.Server{
@@ -54,6 +60,8 @@ func Start(handler Handler, options Options) *Server {
 
 // Serve answers on conn, of which some has been read already, until that is closed.
 func (s *Server) Serve(conn net.Conn, read []byte) {
+	s.open.Add(1)
+	defer s.open.Add(-1)
 	c := &connection{Conn: conn, read: read, closed: make(chan struct{})}
 	select {
 	case s.queue.conns <- c:

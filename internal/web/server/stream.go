@@ -2,11 +2,13 @@ package server
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io"
 	"net"
 	"net/http"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/tsproxy/tsproxy/internal/sock"
@@ -57,40 +59,65 @@ func (x *exchange) stream() error {
 		v.Close(hungUp, true)
 	} else {
 		v.Play(out)
-		v.Close(x.follow(v, out))
+		v.Close((&follower{server: x.Server, viewer: v, out: out}).follow(x.ctx))
 	}
 	return nil
 }
 
-// follow pauses a viewer while it does not read. When that has gone or is over, it says why.
-func (x *exchange) follow(v Viewer, out *sock.Stream) (reason string, byViewer bool) {
-	blocked, every := 0, lookEvery
+// A follower goes with a viewer of endless MPEG-TS.
+type follower struct {
+	server  *Server
+	viewer  Viewer
+	out     *sock.Stream
+	blocked int // looks in a row
+	parked  atomic.Bool
+}
+
+// follow pauses the viewer while it does not read. When that has gone or is over, it says why.
+func (f *follower) follow(ctx context.Context) (reason string, byViewer bool) {
+	s, v, out := f.server, f.viewer, f.out
+	s.mu.Lock()
+	s.followers[f] = struct{}{}
+	s.mu.Unlock()
+	defer func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.followers, f)
+	}()
 	input := &io.LimitedReader{R: out.Conn, N: mostIgnored}
 	for {
-		switch err := idle(out.Conn, input, sock.UntilBeat(every)); {
-		case x.ctx.Err() != nil:
+		switch err := idle(out.Conn, input, sock.UntilBeat(f.every())); {
+		case ctx.Err() != nil:
 			return "the node has shut down", false
-		case errors.Is(err, net.ErrClosed) && blocked > 0: // by the write that was waiting
+		case errors.Is(err, net.ErrClosed) && f.blocked > 0: // by the write that was waiting
 			return "the viewer has not read for too long, or has gone while it did not", true
 		case err != nil:
 			return hungUp, true
+		case !f.park():
+			return "another process has taken it over", false
 		}
 		over := v.Over()
 		if !out.Reserve() {
-			if blocked++; blocked == blockedLooks {
+			if f.blocked++; f.blocked == blockedLooks {
 				v.Pause()
-				every = pausedLookEvery
 			}
 			continue
 		}
 		if out.Send(nil); over {
 			return "it has reached the end that it asked for", true
 		}
-		if blocked >= blockedLooks && v.Resume(x.ctx) != nil {
+		if f.blocked >= blockedLooks && v.Resume(ctx) != nil {
 			return "it was refused after a pause", false
 		}
-		blocked, every = 0, lookEvery
+		f.blocked = 0
 	}
+}
+
+func (f *follower) every() time.Duration {
+	if f.blocked >= blockedLooks {
+		return pausedLookEvery
+	}
+	return lookEvery
 }
 
 // idle waits for some time, and fails if the connection ends.

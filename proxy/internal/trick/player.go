@@ -94,6 +94,31 @@ func (p *Player) Eject() {
 	p.wind.Store(nil)
 }
 
+// Ahead returns the packets that the player has read at normal speed, and not yet yielded.
+func (p *Player) Ahead() (packets []cache.Packet) {
+	if p.scale != 1 {
+		return nil
+	}
+	for _, q := range p.queue {
+		packets = append(packets, q.Packet)
+	}
+	for _, t := range p.tape.ahead {
+		packets = append(packets, t.Packet)
+	}
+	return packets
+}
+
+// Continue has a new player go on at normal speed where another has stopped.
+func (p *Player) Continue(c *cache.Cursor, ahead []cache.Packet) {
+	p.tape.cursor, p.mode = c, newRejoin(p, false)
+	for i := range ahead {
+		ahead[i].Ref = 0
+	}
+	if len(ahead) > 0 {
+		p.tape.keep(ahead)
+	}
+}
+
 // Primed reports whether it has had any.
 func (p *Player) Primed() bool { return p.primed }
 

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/pprof"
+	"syscall"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -37,9 +38,9 @@ type Node interface {
 
 // A Server answers HTTP for one node.
 type Server struct {
-	http    *http.Server
-	address net.Addr
-	done    chan struct{}
+	http     *http.Server
+	listener net.Listener
+	done     chan struct{}
 }
 
 // Options are a Server's settings.
@@ -63,18 +64,23 @@ func Start(options Options, node Node) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening the HTTP port: %w; choose another http address", err)
 	}
+	return StartOn(listener, options, node), nil
+}
+
+// StartOn is Start on a listener that is open already.
+func StartOn(listener net.Listener, options Options, node Node) *Server {
 	s := &Server{
 		http: &http.Server{
 			Handler: routes(options, node), MaxHeaderBytes: maxHeaderBytes,
 			ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 30 * time.Second,
 		},
-		address: listener.Addr(), done: make(chan struct{}),
+		listener: listener, done: make(chan struct{}),
 	}
 	go func() {
 		defer close(s.done)
 		_ = s.http.Serve(netutil.LimitListener(listener, maxConnections)) // it retries every error but Close
 	}()
-	return s, nil
+	return s
 }
 
 func routes(options Options, node Node) http.Handler {
@@ -106,7 +112,10 @@ func routes(options Options, node Node) http.Handler {
 }
 
 // URL returns the server's address for a browser.
-func (s *Server) URL() string { return "http://" + s.address.String() }
+func (s *Server) URL() string { return "http://" + s.listener.Addr().String() }
+
+// Listener returns its socket, for another process to take over.
+func (s *Server) Listener() syscall.Conn { return s.listener.(syscall.Conn) }
 
 // Close ends all requests, and waits until the port is free.
 func (s *Server) Close() {

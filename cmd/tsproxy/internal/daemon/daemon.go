@@ -5,33 +5,46 @@ package daemon
 import (
 	"context"
 	"log/slog"
+	"net"
 	"os"
 	"os/signal"
 	"reflect"
 	"slices"
+	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/admin"
 	"github.com/tsproxy/tsproxy/cmd/tsproxy/internal/config"
+	"github.com/tsproxy/tsproxy/internal/version"
 	"github.com/tsproxy/tsproxy/proxy"
 )
 
 type daemon struct {
 	log       *slog.Logger
+	binary    string // as it was named at the start, for by an upgrade it has been replaced
 	started   config.Settings
 	settings  config.Settings
 	guides    guides
 	playlists playlists
+	warnings  warnings
 	node      *proxy.Node
+	api       *admin.Server // nil if there is none
+	watched   atomic.Pointer[proxy.Node]
 }
 
-// Run serves until ctx ends. It calls load at the start and at each SIGHUP.
+// Run serves until ctx ends, or another process has taken over. It calls load at the start and at each SIGHUP.
 func Run(ctx context.Context, load func() (config.Settings, error), log *slog.Logger) error {
-	hangUps := make(chan os.Signal, 1)
+	hangUps, upgrades := make(chan os.Signal, 1), make(chan os.Signal, 1)
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)
+	notifyOfUpgrades(upgrades)
+	defer signal.Stop(upgrades)
 
-	d := &daemon{log: log, playlists: playlists{log: log}}
+	d := &daemon{log: log, binary: ownPath(), playlists: playlists{log: log}}
+	watching, stopWatching := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopWatching()
+	go d.feedWatchdog(watching)
 	s, err := d.playlists.await(ctx, load, hangUps)
 	if err != nil || s.Idle() {
 		return err
@@ -41,47 +54,92 @@ func Run(ctx context.Context, load func() (config.Settings, error), log *slog.Lo
 	}
 	d.started = s
 	d.prepare(ctx, &s, true)
-	defer func() { d.guides.close() }()
-	if d.node, err = proxy.Start(s.Proxy); err != nil {
+	defer d.close()
+	if err := d.start(ctx, s); err != nil {
 		return err
 	}
-	defer d.node.Close()
-
-	addresses := []slog.Attr{slog.String("rtsp", d.node.Addr().String())}
-	if s.HTTP.Address != "" {
-		api, err := admin.Start(s.HTTP, d.node)
-		if err != nil {
-			return err
-		}
-		defer api.Close()
-		addresses = append(addresses, slog.String("http", api.URL()))
-	}
-	if gossip := d.node.ClusterStatus().Gossip; gossip != "" {
-		addresses = append(addresses, slog.String("gossip", gossip))
-	}
-	if boxes := d.node.Status().FCC; boxes != nil {
-		addresses = append(addresses, slog.String("fcc", boxes.Listen))
-	}
-	log.LogAttrs(ctx, slog.LevelInfo, "serving", append(addresses, slog.Int("channels", len(s.Proxy.Channels)))...)
+	d.announce()
 
 	for {
 		select {
 		case <-hangUps:
-			if err := d.reload(ctx, load); err != nil {
-				log.Error("cannot reload; the old settings stay", "error", err)
-			}
+			d.report("reload", "cannot reload; the old settings stay", d.reload(ctx, load))
 		case <-d.playlists.due:
 			if err := d.refresh(ctx); err != nil {
 				log.Error("cannot use the new playlist; the old channels stay", "error", err)
 			}
+		case <-upgrades:
+			pid, err := d.upgrade(ctx)
+			if d.report("upgrade", "cannot upgrade; the old process carries on", err); err == nil {
+				log.Info("handed over", "to_pid", pid)
+				stopWatching()
+				d.closeAPI()
+				d.drain(ctx, relayWait)
+				return nil
+			}
 		case <-ctx.Done():
 			log.Info("draining", "at_most", d.settings.Drain)
-			draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), d.settings.Drain)
-			d.node.Drain(draining)
-			cancel()
+			tellSystemd("STOPPING=1")
+			d.drain(context.WithoutCancel(ctx), d.settings.Drain)
 			return nil
 		}
 	}
+}
+
+// start opens the node and its HTTP interface, or takes them over.
+func (d *daemon) start(ctx context.Context, s config.Settings) (err error) {
+	var listener net.Listener
+	if isSuccessor() {
+		d.node, listener, err = takeOver(ctx, s)
+	} else {
+		d.node, err = proxy.Start(s.Proxy)
+	}
+	if err != nil {
+		return err
+	}
+	d.watched.Store(d.node)
+	if node := (reported{d.node, &d.warnings}); listener != nil {
+		d.api = admin.StartOn(listener, s.HTTP, node)
+	} else if s.HTTP.Address != "" {
+		d.api, err = admin.Start(s.HTTP, node)
+	}
+	return err
+}
+
+func (d *daemon) announce() {
+	facts := []slog.Attr{slog.String("rtsp", d.node.Addr().String())}
+	if d.api != nil {
+		facts = append(facts, slog.String("http", d.api.URL()))
+	}
+	if gossip := d.node.ClusterStatus().Gossip; gossip != "" {
+		facts = append(facts, slog.String("gossip", gossip))
+	}
+	if boxes := d.node.Status().FCC; boxes != nil {
+		facts = append(facts, slog.String("fcc", boxes.Listen))
+	}
+	facts = append(facts, slog.Int("channels", len(d.settings.Proxy.Channels)), slog.String("version", version.Current().Version), slog.Int("pid", os.Getpid()))
+	d.log.LogAttrs(context.Background(), slog.LevelInfo, "serving", facts...)
+	tellReady("serving")
+}
+
+func (d *daemon) drain(ctx context.Context, limit time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	d.node.Drain(ctx)
+}
+
+func (d *daemon) closeAPI() {
+	if d.api != nil {
+		d.api.Close()
+		d.api = nil
+	}
+}
+
+func (d *daemon) close() {
+	if d.closeAPI(); d.node != nil {
+		d.node.Close()
+	}
+	d.guides.close()
 }
 
 // prepare completes new settings with their guides, and logs what is amiss in them.

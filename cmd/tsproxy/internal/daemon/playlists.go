@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -68,7 +69,11 @@ func (p *playlists) await(ctx context.Context, load func() (config.Settings, err
 		if s, err = p.complete(ctx, s); err != nil || !s.Idle() {
 			break
 		}
+		if isSuccessor() {
+			return s, errors.New("there is nothing to serve until a playlist arrives")
+		}
 		p.log.Warn("there is nothing to serve until a playlist arrives")
+		tellSystemd("READY=1")
 		select {
 		case <-p.due:
 		case <-hangUps:
