@@ -34,7 +34,7 @@ func TestTheDebianPackage(t *testing.T) {
 	for file, want := range map[string]string{
 		"DEBIAN/control":                                   "Version: 1.2.3\n",
 		"DEBIAN/conffiles":                                 "/etc/tsproxy/tsproxy.yaml\n",
-		"usr/lib/systemd/system/tsproxy.service":           "ExecReload=/bin/kill -HUP $MAINPID\n",
+		"usr/lib/systemd/system/tsproxy.service":           "Type=notify\n",
 		"usr/share/bash-completion/completions/tsproxy":    "__start_tsproxy",
 		"usr/share/zsh/vendor-completions/_tsproxy":        "#compdef tsproxy",
 		"usr/share/fish/vendor_completions.d/tsproxy.fish": "complete -c tsproxy",

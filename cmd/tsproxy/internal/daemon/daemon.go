@@ -69,6 +69,7 @@ func Run(ctx context.Context, load func() (config.Settings, error), log *slog.Lo
 				log.Error("cannot use the new playlist; the old channels stay", "error", err)
 			}
 		case <-upgrades:
+			tellReady("upgrading")
 			pid, err := d.upgrade(ctx)
 			if d.report("upgrade", "cannot upgrade; the old process carries on", err); err == nil {
 				log.Info("handed over", "to_pid", pid)

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -162,6 +163,37 @@ type upgradeTrial struct {
 	*crowd
 	paused *rtsptest.Follower
 	oldest time.Time
+	doomed string // a file with the id of a process that is killed when it dials the source
+}
+
+// forward returns a URL that leads to a source, unless a doomed process dials it.
+func (trial *upgradeTrial) forward(t testing.TB, source string) string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { listener.Close() })
+	host := strings.Split(source, "/")[2]
+	pipe := func(to, from net.Conn) { _, _ = io.Copy(to, from); to.Close() }
+	go func() {
+		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
+			text, _ := os.ReadFile(trial.doomed)
+			if pid, err := strconv.Atoi(strings.TrimSpace(string(text))); err == nil && os.Remove(trial.doomed) == nil {
+				_ = syscall.Kill(pid, syscall.SIGKILL)
+			}
+			if far, err := net.Dial("tcp", host); err == nil {
+				go pipe(near, far)
+				go pipe(far, near)
+			}
+		}
+	}()
+	return strings.Replace(source, host, listener.Addr().String(), 1)
+}
+
+// dieHalfway has the new process killed when it has the cache, and opens its feeds.
+func (trial *upgradeTrial) dieHalfway(t testing.TB) {
+	t.Helper()
+	trial.failToUpgrade(fmt.Sprintf(`echo $$ >%s; exec %s "$@"`, trial.doomed, binary), "signal: killed")
 }
 
 func beginUpgradeTrial(t testing.TB, viewers int, more string) *upgradeTrial {
@@ -170,9 +202,10 @@ func beginUpgradeTrial(t testing.TB, viewers int, more string) *upgradeTrial {
 		t.Fatal(err)
 	}
 	t.Cleanup(live.Close)
-	const config = "listen: 127.0.0.1:0\nchannels:\n  - {name: one, source: %q, keep: 30m}\n  - {name: one2, source: %q}\n%s"
-	n := serveUpgradable(t, fmt.Sprintf(config, live.URL("one"), startOrigin(t).URL("one"), more))
-	trial := &upgradeTrial{upgradable: n, crowd: newCrowd(t)}
+	const config = "listen: 127.0.0.1:0\nchannels:\n  - {name: one, source: %q, keep: 5m}\n  - {name: one2, source: %q}\n%s"
+	trial := &upgradeTrial{crowd: newCrowd(t), doomed: filepath.Join(t.TempDir(), "doomed")}
+	n := serveUpgradable(t, fmt.Sprintf(config, trial.forward(t, live.URL("one")), startOrigin(t).URL("one"), more))
+	trial.upgradable = n
 	rtsptest.Eventually(t, "there is a window", func() bool {
 		ch := n.status(t).Channels[0]
 		trial.oldest = ch.Oldest
@@ -215,10 +248,9 @@ func TestUpgradesKeepViewersAndWindows(t *testing.T) {
 	trial.upgrade()
 	trial.failToUpgrade("exit 3", "exit status 3")
 	trial.failToUpgrade(`exec `+binary+` "$@" --memory 32MiB`, "a change of memory needs a restart")
-	// This one takes the cache and opens its feeds, and dies.
-	trial.failToUpgrade(`(sleep 0.3; kill -9 $$) 3>&- & exec `+binary+` "$@"`, "killed")
+	trial.dieHalfway(t)
 	trial.upgrade()
-	if s := trial.status(t); len(s.Warnings) > 1 || s.PID != trial.pids()[2] { // keep does not fit
+	if s := trial.status(t); slices.ContainsFunc(s.Warnings, func(w proxy.Warning) bool { return w.Kind == "upgrade" }) || s.PID != trial.pids()[2] {
 		t.Errorf("process %d has the warnings %v", s.PID, s.Warnings)
 	}
 	trial.end(t)
@@ -228,8 +260,8 @@ func TestUpgradesKeepViewersAndWindows(t *testing.T) {
 // It reports the longest stall, and the most that the processes took together against one's before.
 func BenchmarkUpgrades(b *testing.B) {
 	var channels []origin.Channel
-	for _, name := range origin.Names(20) {
-		channels = append(channels, origin.Channel{Name: name, Bitrate: 8_000_000})
+	for i := range 20 {
+		channels = append(channels, origin.Channel{Name: fmt.Sprint("other", i), Bitrate: 8_000_000})
 	}
 	o, more := startOrigin(b, channels...), ""
 	for _, c := range channels {
@@ -251,7 +283,7 @@ func BenchmarkUpgrades(b *testing.B) {
 		for i := range 10 {
 			trial.upgrade()
 			if trial.paused.OK("OPTIONS"); i == 4 {
-				trial.failToUpgrade(`(sleep 0.3; kill -9 $$) 3>&- & exec `+binary+` "$@"`, "killed")
+				trial.dieHalfway(b)
 			}
 		}
 	}
