@@ -315,6 +315,7 @@ func (h *heir) reviveStream(index int, packed web.Packed, conn net.Conn) {
 		h.web.Unpack(packed, conn, func(out *sock.Stream) web.Viewer {
 			s := &streamViewer{viewer: v, until: v.until}
 			s.format, _ = formatOf(v.tracks) // the other has taken them
+			v.buffered = true
 			if h.revive(index, s.outputTo(out)) == nil {
 				return nil
 			}
