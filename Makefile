@@ -76,9 +76,9 @@ test-packaging:
 soak:
 	$(GOTEST) -tags soak -count 1 -timeout 20m -v -run '^TestSoak$$' ./cmd/tsproxy/internal/e2e
 
-# make bench MEDIAMTX=path ZLMEDIAKIT=path measures those executables too.
+# make bench MEDIAMTX=path ZLMEDIAKIT=path RTP2HTTPD=path measures those executables too.
 bench: build
-	$(BINARY) bench suite $(if $(MEDIAMTX),--mediamtx $(MEDIAMTX)) $(if $(ZLMEDIAKIT),--zlmediakit $(ZLMEDIAKIT))
+	$(BINARY) bench suite $(if $(MEDIAMTX),--mediamtx $(MEDIAMTX)) $(if $(ZLMEDIAKIT),--zlmediakit $(ZLMEDIAKIT)) $(if $(RTP2HTTPD),--rtp2httpd $(RTP2HTTPD))
 
 lint:
 	$(call need,golangci-lint,golangci-lint v2.15.0 with go install)

@@ -23,12 +23,12 @@ func (h webHandler) Playlist(ctx context.Context, r *web.Request) ([]byte, error
 	}
 	ch, request := v.channel, h.hlsRequest(v)
 	selection := hls.Selection{Shift: -v.From.Offset}
-	switch {
-	case v.From.Anchor == server.Programme: // which is another after a while, though a playlist must stay the same
+	switch v.From.Anchor {
+	case server.Programme: // which is another after a while, though a playlist must stay the same
 		start := ch.core.Resolve(ch.lock(), goalOf(v.From))
 		ch.unlock()
 		return nil, &web.Error{Status: http.StatusFound, Location: withQuery(fmt.Sprintf("archive-%d-now.m3u8", start.Time().Unix()), v.Query)}
-	case v.From.Anchor == server.Clock:
+	case server.Clock:
 		selection = hls.Selection{From: max(instantOf(v.From.Time), 1), Until: instantOf(v.Until)}
 	}
 	admit := request.Admit

@@ -26,7 +26,7 @@ func CheckSource(url string) error {
 func (l *lineup) trust(c Channel) {
 	written := []string{c.Source, c.Backup, c.Archive}
 	if c.ListedBy != "" {
-		written = []string{c.ListedBy}
+		written = []string{c.ListedBy, c.Backup} // which no playlist gives
 	}
 	for _, url := range written {
 		if authority := webclient.Authority(url); authority != "" {

@@ -193,3 +193,18 @@ func TestSourcesCannotLeadToWhatIsNotListed(t *testing.T) {
 	tune(t, serve(t, proxy.Channel{Source: inner.URL + "/one.ts", ListedBy: inner.URL + "/list.m3u"}).url).watch(ms)
 	tune(t, start(t, proxy.Config{Channels: []proxy.Channel{{Name: "one", Source: outer.URL}, {Name: "two", Source: inner.URL}}}).url).watch(ms)
 }
+
+func TestArchiveOverHTTPIsWoundThrough(t *testing.T) {
+	t.Parallel()
+	n, at := serve(t, proxy.Channel{Source: startProvider(t).URL + "/one/mpegts", Archive: "flussonic"}), ago(time.Hour)
+	b := tune(t, from(n.url, at))
+	b.watch(500 * ms)
+	b.OK("PLAY", "Scale: -16")
+	for before := len(b.got); len(b.got) < before+20_000; { // which is several key frames
+		b.got = append(b.got, b.Next().Payload...)
+	}
+	b.OK("PLAY", "Scale: 1")
+	if now := n.Timelines(0)[0].Positions[0].At; at.Sub(now) < 2*time.Second || n.Status().ArchiveFailures != 0 {
+		t.Errorf("it has gone back by %v", at.Sub(now))
+	}
+}

@@ -44,7 +44,7 @@ func ask(t *testing.T, method, url string, headers ...string) reply {
 	for pair := range slices.Chunk(headers, 2) {
 		r.Header.Set(pair[0], pair[1])
 	}
-	got, err := browser.Do(r) //nolint:bodyclose // at the test's end
+	got, err := browser.Do(r)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -79,9 +79,10 @@ func aired(t *testing.T, from time.Time, length time.Duration) (all []byte) {
 	return all
 }
 
-// readUnbroken reads so much of the test origin's MPEG-TS, and returns the stamps of its first and last payload.
-func readUnbroken(t *testing.T, r io.Reader, length time.Duration) (first, last origin.Stamp) {
+// readUnbroken reads so much of the test origin's MPEG-TS, and returns the stamp of its first payload.
+func readUnbroken(t *testing.T, r io.Reader, length time.Duration) (first origin.Stamp) {
 	t.Helper()
+	var last origin.Stamp
 	for payload := make([]byte, origin.PayloadSize); last.Time.Sub(first.Time) < length; {
 		_, err := io.ReadFull(r, payload)
 		stamp, ok := origin.ReadStamp(payload)
@@ -92,7 +93,7 @@ func readUnbroken(t *testing.T, r io.Reader, length time.Duration) (first, last 
 			first = stamp
 		}
 	}
-	return first, last
+	return first
 }
 
 func TestStreamHasTheBytesOfRTSP(t *testing.T) {
@@ -108,7 +109,7 @@ func TestStreamHasTheBytesOfRTSP(t *testing.T) {
 		t.Errorf("%d bytes of %s differ", len(overHTTP), header.Get("Content-Type"))
 	}
 	for _, path := range []string{fmt.Sprintf("/one/timeshift_abs-%d.ts", at.Unix()), fmt.Sprintf("/one/mpegts?utc=%d&token=x", at.Unix())} {
-		if first, _ := readUnbroken(t, ask(t, http.MethodGet, n.http(path)).Body, time.Second); !first.Time.Equal(at) {
+		if first := readUnbroken(t, ask(t, http.MethodGet, n.http(path)).Body, time.Second); !first.Time.Equal(at) {
 			t.Errorf("%s began at %v, want %v", path, first.Time, at)
 		}
 	}
@@ -122,7 +123,7 @@ func TestLiveStreamOpensWithABacklog(t *testing.T) {
 	n := serve(t, proxy.Channel{Source: startOrigin(t, 0, "").URL("one"), Keep: time.Minute})
 	live := n.awaitWindow(t, 4*time.Second).To
 	body := ask(t, http.MethodGet, n.http("/one/mpegts")).Body
-	first, _ := readUnbroken(t, body, 3*time.Second)
+	first := readUnbroken(t, body, 3*time.Second)
 	if after := n.channel().Live; first.Time.Nanosecond() != 0 || after.Sub(first.Time) < 1500*ms || live.Sub(first.Time) > 2500*ms {
 		t.Errorf("it began at %v, and live was %v", first.Time, live)
 	}
@@ -154,8 +155,8 @@ func TestStreamThatIsNotReadPausesAndResumesExactly(t *testing.T) {
 		paused = line.Positions[0]
 		return paused.Paused && (len(line.Segments) == 0 || line.Segments[0].From.After(paused.At))
 	})
-	first, _ := readUnbroken(t, body, time.Nanosecond)
-	if second, _ := readUnbroken(t, body, paused.At.Sub(first.Time)+time.Second); second.Number != first.Number+2 {
+	first := readUnbroken(t, body, time.Nanosecond)
+	if second := readUnbroken(t, body, paused.At.Sub(first.Time)+time.Second); second.Number != first.Number+2 {
 		t.Errorf("%v follows %v", second, first)
 	}
 	if s := n.Status(); s.Handovers == 0 || s.Jumps != 0 || n.Timelines(0)[0].Positions[0].Paused {

@@ -1,4 +1,4 @@
-// Command tsproxy is a time-shift proxy cache for live TV over RTSP, with its
+// Command tsproxy is a time-shift proxy cache for live TV over RTSP and HTTP, with its
 // test origin, simulator and planners. Each command has a file of its own that
 // holds flags and wiring only.
 package main

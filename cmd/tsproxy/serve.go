@@ -44,7 +44,7 @@ as an argument is held for 10 minutes behind live. Flags win over the file.`,
 	}
 	flags := cmd.Flags()
 	flags.StringVarP(&path, "config", "c", "", "configuration `file`")
-	flags.StringVar(&overrides.Listen, "listen", "", "RTSP `address` (default :8554)")
+	flags.StringVar(&overrides.Listen, "listen", "", "`address` for viewers, over RTSP and HTTP (default :8554)")
 	flags.StringVar(&overrides.HTTP, "http", "", "`address` of the dashboard, API and metrics (default none)")
 	flags.Var(&overrides.Memory, "memory", "size of the cache (default 1GiB)")
 	flags.Lookup("memory").DefValue = "0" // which is not shown

@@ -24,8 +24,8 @@ var (
 )
 
 func packet(track int, at time.Duration, payload ...byte) *Packet {
-	rate := time.Duration(tracks[track].ClockRate)
-	return &Packet{Track: track, At: noon + at, Timestamp: uint32(noon/time.Second*rate + at*rate/time.Second), Payload: payload}
+	rate := int64(tracks[track].ClockRate)
+	return &Packet{Track: track, At: noon + at, Timestamp: uint32((noon + at).Milliseconds() * (rate / 1000)), Payload: payload}
 }
 
 func picture(n int) []byte {

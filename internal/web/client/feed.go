@@ -197,20 +197,20 @@ type pace struct {
 	watched      time.Duration
 	least, usual time.Duration // in hand: in this watch, and in the first
 	proved       bool
-	direction    time.Duration
+	direction    int
 }
 
 func (p *pace) advance(now time.Time, downloaded time.Duration) (due time.Duration) {
 	// Steering is half of what the normaliser can follow.
 	const watch, slack, steering = 30 * time.Second, time.Second, 4000
 	passed := now.Sub(p.wall)
-	p.wall, p.at = now, p.at+passed+p.direction*passed/steering
+	p.wall, p.at = now, p.at+passed+time.Duration(p.direction)*passed/steering
 	p.least = min(p.least, downloaded-p.at)
 	if p.watched += passed; p.watched >= watch {
 		if !p.proved {
 			p.usual, p.proved = p.least, true
 		}
-		p.direction = min(max((p.least-p.usual)/slack, -1), 1)
+		p.direction = min(max(int((p.least-p.usual)/slack), -1), 1)
 		p.watched, p.least = 0, math.MaxInt64
 	}
 	return p.at

@@ -274,42 +274,62 @@ func TestSegmentsAreTheStreamCutAtKeyFrames(t *testing.T) {
 	}
 }
 
+// A reloader holds a live playlist to what it has listed before.
+type reloader struct {
+	*studio
+	last []listed
+	seen map[int]listed
+	due  map[string]time.Time // until when each must be had
+}
+
+func (r *reloader) reload() (lasts time.Duration) {
+	list, _ := r.playlist(Selection{})
+	first, newest := list[0], list[len(list)-1]
+	lasts = newest.start.Sub(first.start) + newest.length
+	if r.last != nil && (first.number < r.last[0].number || first.number > r.last[len(r.last)-1].number) || lasts < 9*time.Second {
+		r.t.Fatalf("%v follows %v", list, r.last)
+	}
+	for _, l := range list {
+		if old, known := r.seen[l.number]; known && old != l {
+			r.t.Fatalf("%+v has become %+v", old, l)
+		}
+		r.seen[l.number], r.due[l.name] = l, time.Now().Add(l.length+lasts)
+	}
+	r.last = list
+	return lasts
+}
+
+// claim fetches the segments for which it is the last chance, and the newest.
+func (r *reloader) claim(within time.Duration) {
+	for name, until := range r.due {
+		if time.Until(until) >= within {
+			continue
+		}
+		if _, err := r.fetch(2, name); err != nil {
+			r.t.Fatalf("%s was promised: %v", name, err)
+		}
+		delete(r.due, name)
+	}
+	_, _ = r.fetch(2, r.last[len(r.last)-1].name)
+}
+
 func TestLivePlaylistKeepsItsPromises(t *testing.T) {
+	const turn = 3 * time.Second
 	for _, kept := range []time.Duration{0, 40 * time.Second, 3 * time.Minute} {
 		synctest.Test(t, func(t *testing.T) {
-			s := newStudio(t, 1, every(13))
+			s := reloader{studio: newStudio(t, 1, every(13)), seen: map[int]listed{}, due: map[string]time.Time{}}
 			s.state.Kept = kept
 			s.air(2 * time.Minute)
-			seen, due := map[int]listed{}, map[string]time.Time{}
-			var last []listed
+			var lasts time.Duration
 			for range 150 {
-				list, _ := s.playlist(Selection{})
-				lasts := list[len(list)-1].start.Sub(list[0].start) + list[len(list)-1].length
-				if last != nil && (list[0].number < last[0].number || list[0].number > last[len(last)-1].number) || lasts < 9*time.Second {
-					t.Fatalf("%v follows %v", list, last)
-				}
-				for _, l := range list {
-					if old, known := seen[l.number]; known && old != l {
-						t.Fatalf("%+v has become %+v", old, l)
-					}
-					seen[l.number], due[l.name] = l, time.Now().Add(l.length+lasts)
-				}
-				time.Sleep(3 * time.Second)
-				s.air(3 * time.Second)
+				lasts = s.reload()
+				time.Sleep(turn)
+				s.air(turn)
 				s.trim(kept)
-				for name, until := range due {
-					if time.Until(until) < 3*time.Second { // its last chance
-						if _, err := s.fetch(2, name); err != nil {
-							t.Fatalf("with %v kept, %s was promised: %v", kept, name, err)
-						}
-						delete(due, name)
-					}
-				}
-				_, _ = s.fetch(2, list[len(list)-1].name)
+				s.claim(turn)
 				s.Expire(time.Now())
-				last = list
 			}
-			held, lasts := s.store.Segments()[0], last[len(last)-1].start.Sub(last[0].start)
+			held := s.store.Segments()[0]
 			if length := held.Head.Sub(held.Tail); lasts < kept/2-15*time.Second || length > max(kept, 40*time.Second)+15*time.Second {
 				t.Errorf("with %v kept, it lists %v and holds %v", kept, lasts, length)
 			}
