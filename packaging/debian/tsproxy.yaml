@@ -1,6 +1,6 @@
 # Put in your channels, then:
 #
-#   tsproxy check --config /etc/tsproxy/tsproxy.yaml
+#   tsproxy check --dial /etc/tsproxy/tsproxy.yaml
 #   systemctl enable --now tsproxy
 #
 # The manual is in /usr/share/doc/tsproxy/docs.
