@@ -17,7 +17,7 @@ import (
 	"github.com/tsproxy/tsproxy/proxy"
 )
 
-// A provider serves the channel one over HTTP, as fast as it has it, in the ways of several others.
+// A provider serves the channel one over HTTP, in bursts, and in the ways of several others.
 type provider struct {
 	*httptest.Server
 	t        *testing.T
@@ -63,8 +63,10 @@ func (p *provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (p *provider) stream(w http.ResponseWriter, r *http.Request, from time.Time) {
 	packets, _ := origin.Channel{Name: "one", Bitrate: bitrate}.Packets(from)
+	const burst = 15 * time.Second
+	behind := max(time.Since(from)-burst, 0)
 	for packet := range packets {
-		if wait := time.Until(packet.Time); wait > 0 {
+		if wait := time.Until(packet.Time.Add(behind)); wait > 0 {
 			w.(http.Flusher).Flush()
 			time.Sleep(wait)
 		}
@@ -108,6 +110,14 @@ func (b *subscriber) watch(length time.Duration) (began time.Time) {
 	return began
 }
 
+// within returns a time about so long ago. For an archive it is early in its minute, which is all that some URLs name.
+func within(back time.Duration) time.Time {
+	if back < time.Hour {
+		return ago(back)
+	}
+	return ago(back).Truncate(time.Minute).Add(5 * time.Second)
+}
+
 func TestSourcesOverHTTP(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
@@ -128,7 +138,7 @@ func TestSourcesOverHTTP(t *testing.T) {
 			if began := tune(t, n.url).watch(time.Second); time.Since(began) > 20*time.Second {
 				t.Errorf("live began at %v", began)
 			}
-			at := ago(c.back)
+			at := within(c.back)
 			if began := tune(t, from(n.url, at.Add(500*ms))).watch(time.Second); began.After(at) || at.Sub(began) > c.slack {
 				t.Errorf("it began at %v, want %v", began, at)
 			}
@@ -145,7 +155,7 @@ func TestLongPauseResumesExactlyFromASourceOverHTTP(t *testing.T) {
 		t.Run(path, func(t *testing.T) {
 			t.Parallel()
 			n := serve(t, proxy.Channel{Source: startProvider(t).URL + path, Archive: archive, MaxWindow: maxWindow})
-			b := tune(t, n.url+"?shift=25s")
+			b := tune(t, from(n.url, within(map[bool]time.Duration{true: 25 * time.Second, false: time.Hour}[archive == ""])))
 			b.watch(700 * ms)
 			b.OK("PAUSE")
 			time.Sleep(3 * maxWindow)

@@ -1,6 +1,7 @@
 package proxy_test
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/xml"
 	"fmt"
@@ -134,16 +135,24 @@ func TestLiveStreamOpensWithABacklog(t *testing.T) {
 	rtsptest.Eventually(t, "the viewer has gone", func() bool { return n.Status().Viewers == 0 })
 }
 
-// stall starts a viewer who does not read, on a channel that soon fills its socket.
+// stall starts a viewer who does not read, and whose socket is soon full.
 func stall(t *testing.T, limit time.Duration) (node, io.Reader) {
 	t.Helper()
-	o, err := origin.Start(origin.Config{Archive: time.Hour, Channels: []origin.Channel{{Name: "one", Bitrate: origin.MaxBitrate}}})
+	n := start(t, proxy.Config{
+		Channels: []proxy.Channel{{Name: "one", Source: startOrigin(t, time.Hour, "").URL("one"), MaxWindow: maxWindow}}, Limits: proxy.Limits{Pause: limit},
+	})
+	conn, err := net.DialTCP("tcp", nil, n.Addr().(*net.TCPAddr))
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(o.Close)
-	n := start(t, proxy.Config{Channels: []proxy.Channel{{Name: "one", Source: o.URL("one"), MaxWindow: maxWindow}}, Limits: proxy.Limits{Pause: limit}})
-	return n, ask(t, http.MethodGet, n.http("/one/mpegts?shift=1m")).Body
+	t.Cleanup(func() { conn.Close() })
+	_, _ = conn.SetReadBuffer(64<<10), conn.SetDeadline(time.Now().Add(2*rtsptest.Patience))
+	fmt.Fprint(conn, "GET /one/mpegts?shift=1m HTTP/1.0\r\n\r\n")
+	got, err := http.ReadResponse(bufio.NewReader(conn), nil) //nolint:bodyclose // the connection is closed
+	if err != nil {
+		t.Fatal(err)
+	}
+	return n, got.Body
 }
 
 func TestStreamThatIsNotReadPausesAndResumesExactly(t *testing.T) {
@@ -152,7 +161,9 @@ func TestStreamThatIsNotReadPausesAndResumesExactly(t *testing.T) {
 	var paused proxy.ViewerStatus
 	rtsptest.Eventually(t, "the viewer is paused, and its place has been dropped", func() bool {
 		line := n.Timelines(0)[0]
-		paused = line.Positions[0]
+		if len(line.Positions) > 0 {
+			paused = line.Positions[0]
+		}
 		return paused.Paused && (len(line.Segments) == 0 || line.Segments[0].From.After(paused.At))
 	})
 	first := readUnbroken(t, body, time.Nanosecond)

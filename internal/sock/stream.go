@@ -21,6 +21,8 @@ type Stream struct {
 	backlog []byte
 	wire    wireStream
 
+	backlogs atomic.Uint64
+
 	suspending atomic.Bool
 	unsent     []byte // of a write that Suspend has cut short
 	failed     bool
@@ -92,11 +94,15 @@ func (s *Stream) Send(buffers [][]byte) {
 		s.turn.Unlock()
 		return
 	}
+	s.backlogs.Add(1)
 	go func() {
 		defer s.turn.Unlock()
 		_, _ = s.write(s.backlog) // a failure closes the connection, which its reader sees
 	}()
 }
+
+// Backlogs counts the times that the kernel has not taken all of a Send.
+func (s *Stream) Backlogs() uint64 { return s.backlogs.Load() }
 
 // Close closes the connection and waits for a write under way to fail.
 func (s *Stream) Close() error {

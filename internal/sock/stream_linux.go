@@ -40,3 +40,11 @@ func (w *wireStream) write(buffers [][]byte) int {
 	_ = w.raw.Control(w.writev)
 	return w.written
 }
+
+// LimitUnsent keeps the kernel from taking much more than so many bytes beyond those that are
+// on their way. Otherwise it takes megabytes for a viewer who does not read.
+func (s *Stream) LimitUnsent(bytes int) {
+	if s.wire.raw != nil {
+		_ = s.wire.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, bytes) })
+	}
+}

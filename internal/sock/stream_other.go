@@ -10,3 +10,6 @@ type wireStream struct{}
 func (*wireStream) prepare(net.Conn) {}
 
 func (*wireStream) write([][]byte) int { return 0 }
+
+// LimitUnsent leaves the buffer to the system.
+func (*Stream) LimitUnsent(int) {}

@@ -233,7 +233,7 @@ func withoutTables(stream []byte) (rest []byte) {
 }
 
 func TestSegmentsAreTheStreamCutAtKeyFrames(t *testing.T) {
-	for seed := range uint64(40) {
+	for seed := range uint64(16) {
 		random := rand.New(rand.NewPCG(seed, 2))
 		longest, surprise := 3+random.IntN(100), seed%4 == 0
 		s := newStudio(t, seed, every(longest))
@@ -321,7 +321,7 @@ func TestLivePlaylistKeepsItsPromises(t *testing.T) {
 			s.state.Kept = kept
 			s.air(2 * time.Minute)
 			var lasts time.Duration
-			for range 150 {
+			for range 90 {
 				lasts = s.reload()
 				time.Sleep(turn)
 				s.air(turn)

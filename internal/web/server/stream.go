@@ -17,8 +17,10 @@ import (
 const (
 	// A stream is looked at so often, and is paused once it has been blocked so many times in a row.
 	lookEvery, blockedLooks = 25 * sock.Beat, 3
-	// pausedLookEvery is how soon one that is read again goes on. Its socket's buffer lasts far longer.
+	// pausedLookEvery is how soon one that is read again goes on. Its own buffers last far longer.
 	pausedLookEvery = 5 * sock.Beat
+	// mostUnsent is what the kernel holds for a viewer who does not read.
+	mostUnsent = 128 << 10
 	// mostIgnored bounds what a viewer may send after its request.
 	mostIgnored = 64 << 10
 
@@ -55,6 +57,7 @@ func (x *exchange) stream() error {
 	defer conn.Close()
 	out := sock.NewStream(conn.(*connection).Conn, x.rules.Pause)
 	defer out.Close()
+	out.LimitUnsent(mostUnsent)
 	if _, err := out.Write(head.Bytes()); err != nil {
 		v.Close(hungUp, true)
 	} else {
@@ -69,7 +72,8 @@ type follower struct {
 	server  *Server
 	viewer  Viewer
 	out     *sock.Stream
-	blocked int // looks in a row
+	blocked int    // looks in a row
+	backlog uint64 // the one that has blocked it
 	parked  atomic.Bool
 }
 
@@ -98,6 +102,9 @@ func (f *follower) follow(ctx context.Context) (reason string, byViewer bool) {
 		}
 		over := v.Over()
 		if !out.Reserve() {
+			if f.blocked < blockedLooks && out.Backlogs() != f.backlog { // it may only be slow
+				f.blocked, f.backlog = 0, out.Backlogs()
+			}
 			if f.blocked++; f.blocked == blockedLooks {
 				v.Pause()
 			}
