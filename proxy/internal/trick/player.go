@@ -226,12 +226,9 @@ func (p *Player) Read(dst []cache.Packet, hold *cache.Hold, until cache.Instant,
 	first := len(dst)
 	for {
 		if r, normal := p.mode.(*rejoin); (normal || p.mode == nil) && len(p.queue) == 0 && !p.prelude && p.tape.isClear() {
-			if len(dst) > first {
-				return dst, cache.Behind
-			}
 			all, status := p.tape.cursor.Read(dst, hold, until, span)
 			if normal {
-				all = all[:first+r.pass(all[first:])]
+				all = all[:len(dst)+r.pass(all[len(dst):])]
 			}
 			if p.tape.isClear() || len(all) > first {
 				return all, p.follow(status)
@@ -286,8 +283,8 @@ func (p *Player) Peek(tracks int) []cache.Packet {
 	if p.tape.cursor == nil {
 		return nil
 	}
-	if p.mode == nil {
-		return p.tape.cursor.Peek(tracks)
+	if cursor := p.Bypass(); cursor != nil {
+		return cursor.Peek(tracks)
 	}
 	if status, ok := p.fill(); !ok {
 		p.tape.jumped = p.tape.jumped || status == cache.Jumped
