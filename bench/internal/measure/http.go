@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -24,30 +23,33 @@ type download struct {
 	packets, lost atomic.Int64
 }
 
-// get dials on the caller's own thread, which may be in a network namespace of its own.
-func get(url string) (net.Conn, io.Reader, error) {
+// ask dials on the caller's own thread, which may be in a network namespace of its own.
+func ask(url string) (net.Conn, error) {
 	r, err := http.NewRequest(http.MethodGet, url, nil)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	conn, err := net.DialTimeout("tcp", r.URL.Host, joinLimit)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	_ = conn.SetDeadline(time.Now().Add(joinLimit))
-	var reply *http.Response
-	if err = r.Write(conn); err == nil {
-		reply, err = http.ReadResponse(bufio.NewReaderSize(conn, 64<<10), r) //nolint:bodyclose // the connection is closed
-	}
-	if err == nil && reply.StatusCode != http.StatusOK {
-		err = errors.New("it answered " + reply.Status)
-	}
-	if err != nil {
+	if err := r.Write(conn); err != nil {
 		conn.Close()
-		return nil, nil, fmt.Errorf("getting %s: %w", r.URL.Path, err)
+		return nil, err
 	}
-	_ = conn.SetDeadline(time.Time{})
-	return conn, reply.Body, nil
+	return conn, nil
+}
+
+// bodyOf waits for the reply, which some servers send only with their first media.
+func bodyOf(conn net.Conn) (io.Reader, error) {
+	_ = conn.SetDeadline(time.Now().Add(joinLimit))
+	reply, err := http.ReadResponse(bufio.NewReaderSize(conn, 64<<10), nil) //nolint:bodyclose // the connection is closed
+	if err != nil {
+		return nil, err
+	} else if reply.StatusCode != http.StatusOK {
+		return nil, errors.New("the server answered " + reply.Status)
+	}
+	return reply.Body, conn.SetDeadline(time.Time{})
 }
 
 func (d *download) read(body io.Reader) {
@@ -71,13 +73,28 @@ func (l Load) RunOverHTTP(ctx context.Context, urls []string, morePIDs ...int) (
 	downloads := make([]download, len(urls))
 	var reading sync.WaitGroup
 	defer reading.Wait()
+	answers := make(chan error, len(urls))
 	for i, url := range urls {
-		conn, body, err := get(url)
+		conn, err := ask(url)
 		if err != nil {
 			return Trial{}, err
 		}
 		defer conn.Close()
-		reading.Go(func() { downloads[i].read(body) })
+		reading.Go(func() {
+			body, err := bodyOf(conn)
+			if answers <- err; err == nil {
+				downloads[i].read(body)
+			}
+		})
+		// Viewers who came all at once would have a server's batches fall due together.
+		if err := Sleep(ctx, 5*time.Millisecond); err != nil {
+			return Trial{}, err
+		}
+	}
+	for range urls {
+		if err := <-answers; err != nil {
+			return Trial{}, err
+		}
 	}
 	if err := Sleep(ctx, l.WarmUp); err != nil {
 		return Trial{}, err
@@ -119,11 +136,15 @@ func (l Load) RunOverHTTP(ctx context.Context, urls []string, morePIDs ...int) (
 // Fetch returns a reply, and how long it took from connecting to its last byte.
 func Fetch(url string) ([]byte, time.Duration, error) {
 	began := time.Now()
-	conn, body, err := get(url)
+	conn, err := ask(url)
 	if err != nil {
 		return nil, 0, err
 	}
 	defer conn.Close()
+	body, err := bodyOf(conn)
+	if err != nil {
+		return nil, 0, err
+	}
 	text, err := io.ReadAll(body)
 	return text, time.Since(began), err
 }
