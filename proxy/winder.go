@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -125,11 +126,11 @@ func (w *winder) judge(o outcome, oldest cache.Instant) (to landing, ended bool)
 	case o.later != 0 && forward && !w.viewer.isProxy():
 		w.wind.Hop(o.later)
 	case o.later != 0 && !forward && (oldest == 0 || w.viewer.isProxy()):
-		return landing{o.later, true}, true
+		return w.beginning(o.asked, o.later), true
 	case o.lacks:
 		// The start of a sliding archive has moved on since the last picture was had.
 		w.lacks++
-		return landing{shown.Add(time.Since(w.had) + slide), true}, !forward && oldest == 0 && w.lacks >= mostLacks
+		return w.beginning(o.asked, shown.Add(time.Since(w.had)+slide)), !forward && oldest == 0 && w.lacks >= mostLacks
 	case o.err != nil:
 		if w.failing.IsZero() {
 			w.failing = o.began
@@ -141,6 +142,14 @@ func (w *winder) judge(o outcome, oldest cache.Instant) (to landing, ended bool)
 	}
 	w.failing, w.lacks = time.Time{}, 0
 	return to, false
+}
+
+// beginning returns where a rewind ends that cannot have a position: where the archive starts, or the cache if that is earlier.
+func (w *winder) beginning(lacking, archive cache.Instant) landing {
+	ch := w.viewer.channel
+	held := w.viewer.core.NextHeld(ch.lock(), lacking, true)
+	ch.unlock()
+	return landing{min(archive, cmp.Or(held, archive)), true}
 }
 
 // hop takes the wind over a stretch that nobody has. Another proxy tells the position
