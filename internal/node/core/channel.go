@@ -77,7 +77,7 @@ type Channel struct {
 
 	audience audience
 	searches []*search
-	foreseen map[cache.SegmentID]*foreseen // by the other process's segments
+	foreseen map[cache.SegmentID]*Feed // by the other process's segments
 }
 
 // NewChannel returns a channel with nothing in it. The driver must include it in

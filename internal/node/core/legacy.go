@@ -7,6 +7,9 @@ import (
 	"github.com/tsproxy/tsproxy/verdict"
 )
 
+// level is how far a new live feed may be behind the other process's. A viewer may wait that long.
+const level = 250 * time.Millisecond
+
 // A Legacy is what a channel leaves to the one that takes its place in another process.
 type Legacy struct {
 	Told, Timed            bool
@@ -46,19 +49,13 @@ func (c *Channel) Legacy(now Now) Legacy {
 	return l
 }
 
-// A foreseen feed is to go on where one of the other process stops.
-type foreseen struct {
-	feed    *Feed
-	flowing time.Duration // since when
-}
-
 // Foresee learns from the legacy of a channel that still runs, and opens a feed to overlap each
 // of its own. It reports whether all of them now do, or have failed. They stay open until Succeed.
 func (c *Channel) Foresee(now Now, l Legacy) (ready bool) {
 	c.enter(now)
 	c.refresh()
 	if c.foreseen == nil {
-		c.foreseen = map[cache.SegmentID]*foreseen{}
+		c.foreseen = map[cache.SegmentID]*Feed{}
 		c.learn(l)
 	}
 	ready = true
@@ -67,15 +64,22 @@ func (c *Channel) Foresee(now Now, l Legacy) (ready bool) {
 			continue
 		}
 		if c.foreseen[g.ID] == nil {
-			c.foreseen[g.ID] = &foreseen{feed: c.overlapWith(g)}
+			c.foreseen[g.ID] = c.overlapWith(g)
 		}
-		next := c.foreseen[g.ID]
-		f := next.feed
-		if f.flowed && next.flowing == 0 {
-			next.flowing = c.now.Up
+		f, least := c.foreseen[g.ID], 2*toldOverlap
+		if !c.source.told { // the two feeds' times may differ
+			least += c.source.gop
 		}
-		overlaps := next.flowing != 0 && c.now.Up-next.flowing > sameMoment && (f.From == 0 || g.Head.Sub(f.segment.Tail) > 2*toldOverlap)
-		ready = ready && (overlaps || f.cause != running)
+		overlaps := f.firstKey != 0 && g.Head.Sub(f.firstKey) > least
+		lags := g.Live && c.source.told && g.Head.Sub(f.segment.Head) > level
+		// A source that plays live from its last key frame lags least if it is asked just after one.
+		if overlaps && lags && f.cause == running && c.present().Sub(f.segment.Latest)%max(c.source.gop, level) < level/2 {
+			f.waiters--
+			f.stop(unwatched, nil)
+			c.foreseen[g.ID] = c.overlapWith(g)
+			ready = false
+		}
+		ready = ready && (overlaps && !lags || f.cause != running)
 	}
 	return ready
 }
@@ -116,9 +120,9 @@ func (c *Channel) Succeed(now Now, l Legacy, ids map[cache.SegmentID]cache.Segme
 	if c.foreseen == nil {
 		c.learn(l)
 	}
-	for _, next := range c.foreseen {
-		next.feed.waiters--
-		next.feed.wanted = c.now.Up
+	for _, f := range c.foreseen {
+		f.waiters--
+		f.wanted = c.now.Up
 	}
 	c.foreseen = nil
 	c.refresh()
