@@ -13,11 +13,11 @@ import (
 	"github.com/tsproxy/tsproxy/proxy"
 )
 
-func newDecoder(t *testing.T, url string, headers ...string) *decoder {
+func newDecoder(t *testing.T, url string) *decoder {
 	t.Helper()
 	d := &decoder{Viewer: rtsptest.Dial(t, url), t: t, counters: map[uint16]int64{}, pcr: -1}
 	d.Setup(0, "tcp")
-	d.play(append(headers, "x-mayNotify:")...)
+	d.play("x-mayNotify:")
 	return d
 }
 

@@ -44,7 +44,7 @@ func (s *Stream) Write(p []byte) (int, error) {
 
 func (s *Stream) write(p []byte) (int, error) {
 	_ = s.SetWriteDeadline(time.Now().Add(s.patience))
-	n, err := 0, error(os.ErrDeadlineExceeded)
+	n, err := 0, os.ErrDeadlineExceeded
 	if !s.suspending.Load() {
 		n, err = s.Conn.Write(p)
 	}

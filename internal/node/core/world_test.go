@@ -75,7 +75,7 @@ func (w *world) trouble(length time.Duration) time.Duration {
 
 func (w *world) advance() {
 	w.now += step
-	for i := 0; i < len(w.links); i++ { // which may add some
+	for i := 0; i < len(w.links); i++ { //nolint:intrange // the loop may add some
 		if w.links[i].advance(); i > 1000 {
 			w.violate(purpose, "feeds are opened without end")
 			return

@@ -84,8 +84,8 @@ func (s *Server) awaitHalt() bool {
 }
 
 func (c *connection) interrupt() {
-	c.waiter.mu.Lock()
-	defer c.waiter.mu.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	if c.idle {
 		c.interrupted = true
 		_ = c.input.SetReadDeadline(longAgo)
@@ -103,7 +103,7 @@ func (c *connection) await(deadline time.Time, peek func() error) error {
 				return net.ErrClosed
 			}
 		}
-		c.waiter.mu.Lock()
+		c.mu.Lock()
 		c.idle = true
 		_ = c.input.SetReadDeadline(deadline)
 		c.waiter.mu.Unlock()

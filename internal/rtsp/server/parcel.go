@@ -6,7 +6,6 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"slices"
 	"syscall"
 	"time"
 
@@ -63,20 +62,27 @@ func (p packedTarget) unpack() target {
 // order that the parcel has them.
 func (h *Halt) Sessions() (media []Session) {
 	for _, s := range h.server.allSessions() {
-		// One that is answering a request stays behind. The sweep holds each for a moment only.
-		for try := 0; try < 5 && !slices.Contains(h.sessions[max(len(h.sessions)-1, 0):], s); try++ {
-			if !s.mu.TryLock() {
-				time.Sleep(time.Millisecond)
-			} else if s.closed.Load() || s.connection == nil {
-				s.mu.Unlock()
-				break
-			} else {
-				s.progress()
-				h.sessions, media = append(h.sessions, s), append(media, s.media)
-			}
+		switch {
+		case !s.lockSoon(): // it is answering a request, and stays behind
+		case s.closed.Load() || s.connection == nil:
+			s.mu.Unlock()
+		default:
+			s.progress()
+			h.sessions, media = append(h.sessions, s), append(media, s.media)
 		}
 	}
 	return media
+}
+
+// lockSoon waits out the sweep, which holds each session for a moment only.
+func (s *session) lockSoon() bool {
+	for range 5 {
+		if s.mu.TryLock() {
+			return true
+		}
+		time.Sleep(time.Millisecond)
+	}
+	return false
 }
 
 // Pack returns the parcel and its connections' sockets. The sessions must have stopped sending.

@@ -182,10 +182,9 @@ func (p pace) cost(bytes int) time.Duration {
 
 func (p pace) bytes(d time.Duration) int { return int(float64(p) * d.Seconds()) }
 
-// spread times packets one after another, and returns when the last has gone.
-func (p pace) spread(packets []cache.Packet, now cache.Instant) cache.Instant {
+// spread times packets one after another.
+func (p pace) spread(packets []cache.Packet, now cache.Instant) {
 	for i := range packets {
 		packets[i].At, now = now, now.Add(p.cost(len(packets[i].Payload)))
 	}
-	return now
 }

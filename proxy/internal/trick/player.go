@@ -209,7 +209,7 @@ func (p *Player) queuePrelude() (status cache.Status, ok bool) {
 		if whole || next == nil {
 			p.prelude = false
 			p.count++
-			p.enqueue(key.Picture.prelude(p.format, p.count, p.tape.firstClock())...)
+			p.enqueue(key.prelude(p.format, p.count, p.tape.firstClock())...)
 			return status, true
 		}
 	}

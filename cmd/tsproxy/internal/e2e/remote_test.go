@@ -209,38 +209,49 @@ func picturesIn(phase []rtsptest.Packet, isTS bool) (count int) {
 // wantLegal makes the checks of TR 101 290's priority 1, and those of the PCR. It goes by
 // RTP timestamps, which say when packets are due.
 func wantLegal(t *testing.T, phases [][]rtsptest.Packet) {
-	const mapPID, pcrPID = 0x1000, 0x100 // as FFmpeg has them
-	counters, pcr := map[uint16]int64{}, int64(-1)
+	m := monitor{counters: map[uint16]int64{}, pcr: -1}
 	for i, phase := range phases {
-		fail := func(format string, args ...any) { t.Fatalf(actions[i].name+": "+format, args...) }
 		began := phase[0].Timestamp
-		seen := map[uint16]uint32{ts.PATPID: began, mapPID: began, pcrPID: began}
+		m.fail = func(format string, args ...any) { t.Fatalf(actions[i].name+": "+format, args...) }
+		m.seen = map[uint16]uint32{ts.PATPID: began, mapPID: began, pcrPID: began}
 		for _, p := range phase {
-			for pid, last := range seen {
+			for pid, last := range m.seen {
 				if ms := int32(p.Timestamp-last) / 90; ms > 500 || pid == pcrPID && ms > 100 {
-					fail("PID %d has had no table or PCR for %d ms", pid, ms)
+					m.fail("PID %d has had no table or PCR for %d ms", pid, ms)
 				}
 			}
 			for bytes := range slices.Chunk(p.Payload, ts.PacketSize) {
-				packet := (*ts.Packet)(bytes)
-				pid := packet.PID()
-				want, known := counters[pid]
-				if packet.HasPayload() {
-					want = (want + 1) % 16
-				}
-				if packet[0] != ts.SyncByte || known && !packet.Break() && pid != ts.NullPID && packet.Counter() != want {
-					fail("PID %d has counter %d, want %d", pid, packet.Counter(), want)
-				}
-				if counters[pid] = packet.Counter(); packet.Start() && (pid == ts.PATPID || pid == mapPID) {
-					seen[pid] = p.Timestamp
-				}
-				if next, timed := packet.PCR(); timed {
-					if ms := ts.Elapsed(pcr/ts.PCRScale, next/ts.PCRScale) / 90; pcr >= 0 && !packet.Break() && (ms < 0 || ms > 100) {
-						fail("the PCR steps by %d ms", ms)
-					}
-					pcr, seen[pid] = next, p.Timestamp
-				}
+				m.check((*ts.Packet)(bytes), p.Timestamp)
 			}
 		}
+	}
+}
+
+const mapPID, pcrPID = 0x1000, 0x100 // as FFmpeg has them
+
+type monitor struct {
+	counters map[uint16]int64
+	pcr      int64
+	seen     map[uint16]uint32 // when a PID has last had its table or PCR
+	fail     func(format string, args ...any)
+}
+
+func (m *monitor) check(packet *ts.Packet, due uint32) {
+	pid := packet.PID()
+	want, known := m.counters[pid]
+	if packet.HasPayload() {
+		want = (want + 1) % 16
+	}
+	if packet[0] != ts.SyncByte || known && !packet.Break() && pid != ts.NullPID && packet.Counter() != want {
+		m.fail("PID %d has counter %d, want %d", pid, packet.Counter(), want)
+	}
+	if m.counters[pid] = packet.Counter(); packet.Start() && (pid == ts.PATPID || pid == mapPID) {
+		m.seen[pid] = due
+	}
+	if next, timed := packet.PCR(); timed {
+		if ms := ts.Elapsed(m.pcr/ts.PCRScale, next/ts.PCRScale) / 90; m.pcr >= 0 && !packet.Break() && (ms < 0 || ms > 100) {
+			m.fail("the PCR steps by %d ms", ms)
+		}
+		m.pcr, m.seen[pid] = next, due
 	}
 }

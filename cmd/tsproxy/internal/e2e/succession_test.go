@@ -124,7 +124,7 @@ func (c *crowd) overRTSP(url, transport string) {
 }
 
 func (c *crowd) overHTTP(url string) {
-	reply, err := http.Get(url) //nolint:bodyclose // the goroutine does
+	reply, err := http.Get(url)
 	if err != nil {
 		c.t.Fatal(err)
 	}

@@ -5,8 +5,8 @@ import { bitrate, count, duration, number } from "./format.js";
 
 /** Returns what is wrong with a channel, or nothing. */
 export function troubleOf({ health, source_down: down }) {
-  if (down) return `The source is failing: ${health.last_error}`;
-  return health.archive_error ? `The archive is failing: ${health.archive_error}` : "";
+  if (down) return `The source is failing: ${health.last_error}.`;
+  return health.archive_error ? `The archive is failing: ${health.archive_error}.` : "";
 }
 
 /** Returns a channel's figures, in a line. */
