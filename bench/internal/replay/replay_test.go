@@ -21,8 +21,9 @@ func TestRealNodesShareOneFeedInEveryTopology(t *testing.T) {
 	if err := os.WriteFile(requests, []byte(rows), 0o600); err != nil {
 		t.Fatal(err)
 	}
+	// In a cluster the second session is brief: it gets the node that a peer feeds ahead of its viewers.
 	var all sync.WaitGroup // the runs mostly sleep, so more play at once than t.Parallel allows
-	for topology, want := range map[sim.Topology]struct{ nodes, sessions int }{sim.Single: {2, 2}, sim.Hierarchy: {3, 1}, sim.Cooperative: {2, 1}} {
+	for topology, want := range map[sim.Topology]struct{ nodes, sessions int }{sim.Single: {2, 2}, sim.Hierarchy: {3, 1}, sim.Cooperative: {2, 2}} {
 		all.Go(func() {
 			r := Replay{Scenario: sim.Default(), Scale: 0.02, MediaBitrate: 500_000, Log: slog.New(slog.DiscardHandler)}
 			r.Scenario.Topology, r.Scenario.RequestsCSV = topology, []string{requests}

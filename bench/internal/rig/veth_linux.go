@@ -2,7 +2,9 @@ package rig
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"os"
 	"os/exec"
 	"runtime"
 	"strings"
@@ -82,9 +84,14 @@ type namespace struct {
 func newNamespace() (*namespace, error) {
 	n := &namespace{tasks: make(chan func())}
 	n.running.Go(func() {
-		runtime.LockOSThread() // for good, so that the thread ends with the goroutine
+		runtime.LockOSThread()
+		home, err := os.Open("/proc/thread-self/ns/net")
 		for task := range n.tasks {
 			task()
+		}
+		// A thread that stays locked ends, and with it any server that it has started for another rig.
+		if err == nil && errors.Join(unix.Setns(int(home.Fd()), unix.CLONE_NEWNET), home.Close()) == nil {
+			runtime.UnlockOSThread()
 		}
 	})
 	if err := n.do(func() error {

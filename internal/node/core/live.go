@@ -41,6 +41,8 @@ func (c *Channel) decideLive() verdict.Verdict {
 	c.source.retryAt = c.now.Up + firstBackoff // a peer may refuse at once
 	decision := c.decide(verdict.Request{At: c.edge().Time(), Live: true, Handover: true, Avoid: c.unfitForLive()})
 	if c.settings.Keep == 0 {
+		// A holder that is just behind live, as after a failure, is to fetch live for all.
+		decision.Elected = decision.Peer != ""
 		return decision
 	}
 	kept.Peer, kept.Elected = decision.Peer, decision.Elected

@@ -106,12 +106,12 @@ func (c *connection) await(deadline time.Time, peek func() error) error {
 		c.mu.Lock()
 		c.idle = true
 		_ = c.input.SetReadDeadline(deadline)
-		c.waiter.mu.Unlock()
+		c.mu.Unlock()
 		err := peek()
-		c.waiter.mu.Lock()
+		c.mu.Lock()
 		interrupted := c.interrupted
 		c.idle, c.interrupted = false, false
-		c.waiter.mu.Unlock()
+		c.mu.Unlock()
 		if !interrupted {
 			return err
 		}

@@ -105,8 +105,10 @@ func wantOneStream(t *testing.T, o *origin.Server, nodes []*node) {
 		for _, f := range watchTogether(t, nodes, query) {
 			f.For(time.Second)
 		}
-		if plays := o.Stats().Plays; plays != int64(round+1) {
-			t.Fatalf("after %q the origin has played %d times", query, plays)
+		// For the past, the holder opens one more for a moment, to get its peers ahead of their viewers.
+		rtsptest.Eventually(t, "there is one stream for each position", func() bool { return o.Stats().Playing == int64(round+1) })
+		if s := o.Stats(); s.Peak > int64(round+2) {
+			t.Fatalf("after %q the origin has sent %d streams at once", query, s.Peak)
 		}
 	}
 }
@@ -119,8 +121,8 @@ func TestCfACopiesFromAPeer(t *testing.T) {
 	awaitSegments(t, nodes[1], 1)
 	rtsptest.Follow(rtsptest.Watch(t, nodes[1].url+query, "tcp")).For(time.Second)
 	awaitSegments(t, nodes[0], 2)
-	if plays := o.Stats().Plays; plays != 1 {
-		t.Errorf("the origin played %d times", plays)
+	if s := nodes[1].status(t); s.SourceBytes > 0 || s.PeerBytes == 0 {
+		t.Errorf("the second node has %d bytes from the source, and %d from the first", s.SourceBytes, s.PeerBytes)
 	}
 }
 

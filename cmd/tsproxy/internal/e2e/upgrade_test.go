@@ -84,8 +84,8 @@ func testForwarding(t *testing.T, forward string) {
 			}
 		}
 		f := useRemote(t, url, at)
-		if plays, sent := o.Stats().Plays, asker.status(t).SentPackets; plays != 1 || (sent > 0) != (forward == "relay") {
-			t.Errorf("the origin played %d times, and the node that was asked sent %d packets", plays, sent)
+		if s := asker.status(t); s.SourceBytes > 0 || (s.SentPackets > 0) != (forward == "relay") {
+			t.Errorf("the node that was asked has %d bytes from the source, and sent %d packets", s.SourceBytes, s.SentPackets)
 		}
 		if forward == "redirect" {
 			return
