@@ -73,6 +73,7 @@ func (r *replica) changesTo(s State, now time.Time) (changes []message) {
 	}
 
 	segments := s.records()
+	segments = segments[:min(len(segments), maxSegments)]
 	present := make(map[uint64]bool, len(segments))
 	for _, g := range segments {
 		present[g.ID] = true

@@ -116,7 +116,7 @@ func (s State) records() []Segment {
 		name.Write([]byte(channel))
 		records = append(records, Segment{ID: name.Sum64() | 1<<63, Channel: channel, Tail: time.Unix(0, 0), Head: time.Unix(0, 0), bursts: true})
 	}
-	return records[:min(len(records), maxSegments)]
+	return records
 }
 
 func (m *message) encode() []byte {
