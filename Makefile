@@ -30,13 +30,16 @@ dist:
 
 # Tests that play media in real time mostly sleep, so they overlap. The packages that only
 # compute run beside them at the lowest priority, where they cannot make a packet late.
-COMPUTING := ./plan/... ./internal/study/... ./internal/node/core ./internal/normalise ./cache ./epg ./verdict
+COMPUTING = $(SIMULATIONS) ./internal/normalise ./cache ./epg ./verdict
+# The race detector would make these take a quarter of an hour.
+SIMULATIONS := ./plan/... ./internal/study/... ./internal/node/core
 
 test:
 ifeq ($(filter -race,$(GOTEST) $(GOFLAGS)),)
 	@$(MAKE) --no-print-directory -k -j2 test-real-time test-computing
 else # Under the race detector, the tests of clusters need the cores to themselves.
-	$(GOTEST) -p 1 ./...
+	@$(GOTEST) -p 1 $(filter-out $(shell $(GO) list $(SIMULATIONS)),$(shell $(GO) list ./...))
+	$(filter-out -race,$(GOTEST)) $(SIMULATIONS)
 endif
 
 test-real-time:
