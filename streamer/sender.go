@@ -62,8 +62,9 @@ func (s *sender) add(e entry) {
 func (s *sender) run() {
 	for {
 		now := time.Since(started)
-		s.advance(now)
-		s.serve(now)
+		if s.advance(now); len(s.ready) > 0 {
+			s.serve(now)
+		}
 		if !s.alarm.Sleep(s.plan() - time.Since(started)) {
 			return
 		}
