@@ -94,17 +94,21 @@ func TestNetBurstAndMulticastShareALine(t *testing.T) {
 	site.serveBoxes("", "")
 	site.serveBoxes(`listen: ":9027", rate: 4`, "listen: :9554")
 	access.sh("tc qdisc add dev line root tbf rate 3mbit burst 4000 limit 48000")
+	// The group lags by some part of a second, so it takes three zaps to have one late in a GOP.
+	phase, bursts := time.Duration(0), 0
 	zap := func(port int) (r zapResult, dropped bool) {
-		time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(1600 * time.Millisecond))) // late in a GOP
+		phase = (phase + time.Second/3) % time.Second
+		time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(time.Second + phase)))
 		r = benchZap(t, fmt.Sprintf("%s --boxes 1 --server 10.77.1.1:%d", zapGroup, port))
 		return r, !strings.Contains(access.sh("tc -s qdisc show dev line"), "dropped 0,")
 	}
-	rtsptest.Eventually(t, "a burst is taken", func() bool {
+	rtsptest.Eventually(t, "three bursts are taken", func() bool {
 		r, dropped := zap(8027)
 		if r.Whole != r.Bursts || dropped {
 			t.Fatalf("got %+v, and the line has dropped packets: %v", r, dropped)
 		}
-		return r.Bursts == 1
+		bursts += r.Bursts
+		return bursts == 3
 	})
 	rtsptest.Eventually(t, "a faster burst overruns the line", func() bool {
 		_, dropped := zap(9027)

@@ -185,7 +185,7 @@ func (f *film) decode(t *testing.T, stream []byte, isTS bool) []string {
 	if err := os.WriteFile(path, stream, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	p := run(t, "ffmpeg", "-nostdin", "-v", "quiet", "-threads", "1", "-analyzeduration", "1", "-f", format, "-i", path, "-an", "-fps_mode", "passthrough", "-f", "framemd5", "list")
+	p := run(t, "ffmpeg", "-nostdin", "-v", "fatal", "-threads", "1", "-analyzeduration", "700000", "-f", format, "-i", path, "-an", "-fps_mode", "passthrough", "-f", "framemd5", "list")
 	return listedIn(t, finish(t, p))
 }
 
