@@ -6,8 +6,10 @@ import { copy, playURL } from "./links.js";
 
 const nearLive = 15; // seconds; a moment any later plays live
 const margin = 5; // by which a stretch ends before live, so that the node has all of it
+const mostStuck = 15; // seconds; a channel that nobody watches takes up to 9 to start
 const video = byId("video");
 let playing; // the channel, the start in Unix seconds or none for live, and where the stretch ends
+let lastTime, stuck = 0; // the video's position a second ago, and for how long it has stood there
 let node; // its address, and how far its clock is ahead of the browser's
 
 export function noteStatus(status) {
@@ -24,6 +26,7 @@ export function watch(channel, time) {
   const from = Math.floor(time / 1000);
   const until = present() - margin;
   const isPast = from < present() - nearLive;
+  stuck = 0;
   playing = isPast ? { channel, from, until } : { channel };
   const file = isPast ? `archive-${from}-${until - from}.m3u8` : "index.m3u8";
   byId("player").hidden = false;
@@ -57,6 +60,13 @@ video.addEventListener("error", async () => {
   const reason = reply && !reply.ok ? await reply.text() : "this browser cannot decode the channel. Copy the URL into mpv or VLC.";
   if (source === video.src) explain(`It does not play: ${reason}`);
 });
+// On a busy machine Chromium can hang on a live playlist that has only just begun.
+setInterval(() => {
+  const hangs = playing && !playing.from && !video.paused && !video.error && video.currentTime === lastTime;
+  lastTime = video.currentTime;
+  stuck = hangs ? stuck + 1 : 0;
+  if (stuck >= mostStuck) watch(playing.channel);
+}, 1000);
 video.addEventListener("ended", () => watch(playing.channel, 1000 * playing.until));
 byId("go-live").addEventListener("click", () => watch(playing.channel));
 byId("copy-watched").addEventListener("click", () => {
