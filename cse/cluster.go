@@ -180,5 +180,9 @@ func (c *Cluster) Close() {
 	_ = c.members.Leave(500 * time.Millisecond) // those who do not hear it will notice
 	c.running.Wait()
 	_ = c.members.Shutdown()
-	c.chatter.SetOutput(io.Discard) // a probe may still be under way
+	// A probe or a suspicion may still be under way, and must log nothing.
+	c.chatter.SetOutput(io.Discard)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	clear(c.peers)
 }

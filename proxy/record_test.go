@@ -127,7 +127,7 @@ func TestDeadPeerIsBlamed(t *testing.T) {
 	var slow atomic.Bool
 	source := (&rtsptest.Source{Archive: true, Intercept: func(m rtsptest.Message) string {
 		if m.Method == "PLAY" && slow.Load() {
-			time.Sleep(time.Second)
+			time.Sleep(3500 * ms) // more than the viewer can have in hand
 		}
 		return ""
 	}}).Start(t)

@@ -47,7 +47,7 @@ func (v *Viewer) Blame(since time.Duration) Culprit {
 	c := v.channel
 	fromPeer := v.in != nil && v.in.feed != nil && v.in.feed.Peer != ""
 	switch {
-	case c.peerFailed != 0 && c.peerFailed >= since-c.safeLead(): // it may have had that much in hand
+	case c.peerFailed != 0 && c.peerFailed >= since-c.safeLead()-nearLive: // it may have had that much in hand
 		return APeer
 	case fromPeer && c.peerWaited < since && !v.in.feed.peerIsWaiting():
 		return APeer
