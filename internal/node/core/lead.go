@@ -1,6 +1,10 @@
 package core
 
-import "time"
+import (
+	"time"
+
+	"github.com/tsproxy/tsproxy/verdict"
+)
 
 // A lead is a second feed, opened a little ahead of one that is under way. The first
 // runs into it and closes, and its viewers then have that much more in hand.
@@ -20,7 +24,8 @@ func (c *Channel) safeLead() time.Duration {
 func (f *Feed) getAhead() {
 	c, s, l := f.channel, f.segment, &f.lead
 	if l.until == 0 {
-		if f == c.live || f.From == 0 || !f.measured || !s.present {
+		// A policy that elects no holder stores a peer's media in S. There a lead could close a circle.
+		if f == c.live || f.From == 0 || !f.measured || !s.present || f.Peer != "" && f.Action == verdict.Store && f.Part == verdict.S {
 			return
 		}
 		behind, lacking := c.edge().Sub(s.Head), c.safeLead()-s.lead

@@ -115,6 +115,9 @@ func TestNoViewerStarvesAndNoPolicyBeatsTheBound(t *testing.T) {
 		w := plantest.Must(newWorld(s, requests, s.NewPolicy))
 		name := fmt.Sprintf("seed %d, %s, %s", seed, s.Topology, s.Policy[0])
 		w.audit = func() {
+			if w.now > w.end+10*time.Minute {
+				t.Fatalf("%s never ends: %d people, %d viewers, %d at the origin", name, w.people, w.viewers, w.origin.open)
+			}
 			if err := w.check(); err != nil {
 				t.Fatalf("%s at %s: %v", name, w.now, err)
 			}

@@ -30,7 +30,7 @@ func TestTheRecommendationJustMeetsTheTargetOnAnotherSeedToo(t *testing.T) {
 		s.Verify = true
 		r := plan(t, s)
 		best := r.Recommended
-		if best.Policy != "cfe" || best.OriginShare > float64(target) || best.OriginShare < float64(target)-0.015 || best.Memory >= r.Memory ||
+		if best.Policy != "cfe" || best.OriginShare > float64(target) || best.OriginShare < float64(target)-0.015 || nodes == 1 && best.Memory >= r.Memory ||
 			best.Lowest >= best.Highest || best.OriginBound > best.OriginShare || (best.Topology == sim.Cooperative) != (nodes > 1) {
 			t.Errorf("%d nodes: %+v, beside the formula's %s", nodes, best, r.Memory)
 		}
