@@ -49,10 +49,11 @@ func TestNodesAskedAtOnceDrawOneStream(t *testing.T) {
 	for node := range 6 {
 		requests = append(requests, watch(node, 10, 60))
 	}
-	for policy, sessions := range map[Policy]int{"cfe": 1, "cfs": 1, "gap": 1, "cfa": 6} {
+	// The second session is brief. It gets the holder's peers ahead of their viewers, by some seconds of media.
+	for policy, want := range map[Policy]struct{ sessions, streams int }{"cfe": {2, 1}, "cfs": {2, 1}, "gap": {2, 1}, "cfa": {6, 6}} {
 		run := plantest.Must(Play(t.Context(), short(Cooperative, policy, 100), requests))
-		if uplinks := float64(6-sessions) / 6; run.OriginSessions != sessions || math.Abs(run.UplinkShare-uplinks) > 0.005 {
-			t.Errorf("%s: %d sessions and %.3f on the uplinks, want %d and %.3f", policy, run.OriginSessions, run.UplinkShare, sessions, uplinks)
+		if uplinks := float64(6-want.streams) / 6; run.OriginSessions != want.sessions || run.UplinkShare < uplinks-0.005 || run.UplinkShare > 1.05*uplinks+0.005 {
+			t.Errorf("%s: %d sessions and %.3f on the uplinks, want %d and %.3f", policy, run.OriginSessions, run.UplinkShare, want.sessions, uplinks)
 		}
 	}
 }
