@@ -3,6 +3,8 @@ package proxy_test
 import (
 	"flag"
 	"log/slog"
+	"runtime/debug"
+	"slices"
 	"testing"
 	"time"
 
@@ -15,7 +17,11 @@ import (
 
 func TestMain(m *testing.M) {
 	// These tests mostly wait for media, which comes at normal speed.
-	_ = flag.Set("test.parallel", "24")
+	parallel := "24"
+	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		parallel = "10" // or nodes are so slow that their peers give them up
+	}
+	_ = flag.Set("test.parallel", parallel)
 	goleak.VerifyTestMain(m)
 }
 
