@@ -1,7 +1,5 @@
 package cache
 
-import "container/heap"
-
 // worth orders the chunks that could be evicted: the lowest goes first.
 type worth struct {
 	class  int
@@ -37,14 +35,21 @@ type victim struct {
 	worth   worth
 }
 
-// victims is a heap. Its entries are changed in place, and never pushed or popped.
+// victims is a binary heap, whose entries are changed in place.
 type victims []victim
 
-func (v victims) Len() int           { return len(v) }
-func (v victims) Less(i, j int) bool { return v[i].worth.less(v[j].worth) }
-func (v victims) Swap(i, j int)      { v[i], v[j] = v[j], v[i] }
-func (victims) Push(any)             { panic("not used") }
-func (victims) Pop() any             { panic("not used") }
+// sink moves an entry down to where its worth belongs.
+func (v victims) sink(i int) {
+	for child := 2*i + 1; child < len(v); i, child = child, 2*child+1 {
+		if child+1 < len(v) && v[child+1].worth.less(v[child].worth) {
+			child++
+		}
+		if !v[child].worth.less(v[i].worth) {
+			return
+		}
+		v[i], v[child] = v[child], v[i]
+	}
+}
 
 // unevictable is the worth of a channel that has no chunk to give.
 var unevictable = worth{class: watched << 1}
@@ -69,7 +74,7 @@ func (c *Cache) evict() bool {
 			return false
 		}
 		evicted := c.victims[0].evict()
-		if heap.Fix(&c.victims, 0); evicted {
+		if c.victims.sink(0); evicted {
 			c.evicted++
 			return true
 		}
@@ -84,7 +89,9 @@ func (c *Cache) rank() {
 		ch.mu.Unlock()
 		c.victims = append(c.victims, victim{ch, w})
 	}
-	heap.Init(&c.victims)
+	for i := len(c.victims)/2 - 1; i >= 0; i-- {
+		c.victims.sink(i)
+	}
 }
 
 // evict drops the channel's least worthy chunk, unless that is now worth more than it was.

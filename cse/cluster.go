@@ -177,6 +177,7 @@ func (c *Cluster) Stats() Stats {
 // Close tells the others that this node leaves, and stops gossip.
 func (c *Cluster) Close() {
 	c.cancel()
+	c.takeLeave()
 	_ = c.members.Leave(500 * time.Millisecond) // those who do not hear it will notice
 	c.running.Wait()
 	_ = c.members.Shutdown()

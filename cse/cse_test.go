@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -142,6 +143,31 @@ func TestStateGoesWithItsNode(t *testing.T) {
 
 	b.close()
 	await(t, []node{a}, "b", -1)
+}
+
+func TestOnlyAPeerThatGoesUnannouncedIsWarnedOf(t *testing.T) {
+	t.Parallel()
+	for _, orderly := range []bool{true, false} {
+		var log bytes.Buffer
+		a, err := Join(Config{Name: "a", Bind: netip.MustParseAddrPort("127.0.0.1:0"), Key: key, Logger: slog.New(slog.NewTextHandler(&log, nil))})
+		if err != nil {
+			t.Fatal(err)
+		}
+		observer := node{a, new(sync.Once)}
+		t.Cleanup(observer.close)
+		b := join(t, "b", "127.0.0.1:0", key, a.Addr())
+		await(t, []node{observer}, "b", 0)
+		await(t, []node{b}, "a", 0)
+		if orderly {
+			b.close()
+		} else {
+			_ = b.members.Leave(time.Second)
+		}
+		await(t, []node{observer}, "b", -1)
+		if observer.close(); strings.Contains(log.String(), "right after it joined") == orderly {
+			t.Errorf("orderly: %t, and the log has %s", orderly, &log)
+		}
+	}
 }
 
 func TestWrongKeyLearnsNothing(t *testing.T) {

@@ -63,8 +63,8 @@ func (d delegate) NotifyLeave(n *memberlist.Node) {
 	c := d.c
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.peers[n.Name] != nil {
-		if c.config.Logger.Info("a peer has gone", "peer", n.Name); n.State != memberlist.StateLeft && time.Since(c.peers[n.Name].joined) < shortLived {
+	if p := c.peers[n.Name]; p != nil {
+		if c.config.Logger.Info("a peer has gone", "peer", n.Name); !p.leaves && time.Since(p.joined) < shortLived {
 			c.config.Logger.Warn("a peer has gone right after it joined; if it is up, UDP or TCP does not reach the address that it gives, so set its cluster.advertise",
 				"peer", n.Name, "address", n.Address())
 		}

@@ -35,6 +35,7 @@ type peer struct {
 	asked  time.Time // for its whole state
 	wants  bool      // ours
 	busy   bool      // ours is on its way over TCP
+	leaves bool      // it has said so, which memberlist does not pass on
 }
 
 func (c *Cluster) wake() {
@@ -104,6 +105,15 @@ func (c *Cluster) letters(now time.Time) (letters []letter) {
 	return letters
 }
 
+func (c *Cluster) takeLeave() {
+	c.mu.Lock()
+	text := (&message{kind: kindLeaving, digest: digest{c.config.Name, c.meta.epoch, c.own.version}}).encode()
+	c.mu.Unlock()
+	for _, member := range c.members.Members() {
+		_ = c.members.SendBestEffort(member, text) // one that does not hear it only warns
+	}
+}
+
 // receive takes one message from a peer.
 func (c *Cluster) receive(b []byte) {
 	m, err := decode(b)
@@ -119,6 +129,8 @@ func (c *Cluster) receive(b []byte) {
 	p := c.hear(m.digest)
 	switch {
 	case p == nil:
+	case m.kind == kindLeaving:
+		p.leaves = true
 	case m.kind == kindWant:
 		p.wants = true
 		c.wake()

@@ -31,6 +31,7 @@ const (
 	kindNotice                  // the sender is at this version
 	kindWant                    // the sender asks for the whole state
 	kindDigests                 // the versions that the sender has of everyone
+	kindLeaving                 // the sender is about to leave
 )
 
 const (

@@ -81,6 +81,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The last {{ $labels.kind }} of {{ $labels.instance }} has not taken effect. tsproxy status says why."
+      - alert: TsproxyNeedsRestart
+        expr: tsproxy_warning{kind="restart"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has settings that wait for a restart. tsproxy status names them."
       - alert: TsproxyViewersStalling
         expr: sum without (cause) (rate(tsproxy_stalls_total{cause!="viewer"}[10m])) * 3600 > (tsproxy_viewers > 0)
         for: 10m

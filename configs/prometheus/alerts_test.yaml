@@ -37,10 +37,12 @@ tests:
       - {series: 'tsproxy_warning{instance="good",kind="keep"}', values: 1x2 0x17}
       - {series: 'tsproxy_warning{instance="bad",kind="reload"}', values: 1x20}
       - {series: 'tsproxy_warning{instance="good",kind="reload"}', values: 1x2 0x17}
+      - {series: 'tsproxy_warning{instance="bad",kind="restart"}', values: 1x20}
+      - {series: 'tsproxy_warning{instance="good",kind="restart"}', values: 0x9 1x10}
       - {series: 'tsproxy_stalls_total{instance="bad",cause="source"}', values: 0+1x20}
       - {series: 'tsproxy_stalls_total{instance="good",cause="viewer"}', values: 0+1x20}
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 20m
         exp_samples:
-          - {labels: '{instance="bad"}', value: 14}
+          - {labels: '{instance="bad"}', value: 15}

@@ -71,7 +71,7 @@ func (out sink) state(s *proxy.Status) {
 }
 
 func (out sink) health(s *proxy.Status) {
-	warnings, errors := map[string]int64{"guide": 0, "archive": 0, "keep": 0, "reload": 0, "upgrade": 0}, map[string]int64{}
+	warnings, errors := map[string]int64{"guide": 0, "archive": 0, "keep": 0, "reload": 0, "restart": 0, "upgrade": 0}, map[string]int64{}
 	for _, w := range s.Warnings {
 		warnings[w.Kind] = 1
 	}

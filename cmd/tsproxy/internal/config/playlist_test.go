@@ -146,7 +146,7 @@ func TestOperatorsPlaylists(t *testing.T) {
 	if data == "" {
 		t.Skip("TSPROXY_TESTDATA is not set")
 	}
-	for name, want := range map[string]int{"chengdu-telecom.m3u8": 146, "beijing-unicom-multicast.m3u": 134} {
+	for name, want := range map[string]int{"chengdu-telecom.m3u8": 154, "beijing-unicom-multicast.m3u": 134} {
 		if s, err := load(t, "playlist: "+filepath.Join(data, "m3u", name)); err != nil || len(s.Proxy.Channels) != want || s.Flaws != nil {
 			t.Errorf("%s: %d channels, %v, %v", name, len(s.Proxy.Channels), s.Flaws, err)
 		}

@@ -10,6 +10,7 @@ import (
 	"os/signal"
 	"reflect"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -186,9 +187,13 @@ func (d *daemon) reload(ctx context.Context, load func() (config.Settings, error
 	if err := d.node.Reload(s.Proxy); err != nil {
 		return err
 	}
+	pending := ""
 	if keys := d.started.NeedsRestart(s); len(keys) > 0 {
-		d.log.Warn("some settings change only at a restart", "keys", keys)
+		const text = "some settings change only at a restart"
+		d.log.Warn(text, "keys", keys)
+		pending = text + ": " + strings.Join(keys, ", ")
 	}
+	d.warnings.set("restart", pending)
 	d.log.Info("reloaded", "channels", len(s.Proxy.Channels))
 	return nil
 }

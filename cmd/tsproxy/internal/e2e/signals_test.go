@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -30,6 +31,10 @@ func TestSignals(t *testing.T) {
 	reload(config+"  - {name: one2}\n", `old settings stay.*tsproxy.yaml:5: channels\[1\].source`)
 	reload(config+fmt.Sprintf("  - {name: one2, source: %q}\n", o.URL("one")), "msg=reloaded channels=2")
 	rtsptest.Follow(rtsptest.Watch(t, n.url+"2", "tcp"))
+	reload(config+"memory: 77MiB\n", "msg=reloaded channels=1")
+	if w := n.status(t).Warnings; len(w) != 1 || w[0].Kind != "restart" || !strings.HasSuffix(w[0].Text, ": memory") {
+		t.Errorf("the warnings are %v", w)
+	}
 
 	_ = n.Process.Signal(syscall.SIGTERM)
 	if rtsptest.Take(t, n.exited); !n.ProcessState.Success() {
