@@ -167,6 +167,7 @@ func (c *Cursor) read(dst []Packet, hold *Hold, until Instant, span time.Duratio
 		case c.end != 0 && c.at >= c.end:
 			return dst, Ended
 		case due >= until:
+			c.forecast.due = due
 			return dst, Ahead
 		case len(dst) == cap(dst), len(dst) > first && due.Sub(dst[first].At) >= span:
 			return dst, Behind

@@ -16,8 +16,10 @@ type entry struct {
 	// As of its last visit: the bytes that one takes, the rate that it counts for
 	// on the wheel, and that in the meter's mean.
 	burst, cost, mean int
-	// One that is visited seldom rests for every other turn of the wheel.
+	// One that is visited seldom rests for every other turn of the wheel. Any rests for
+	// a turn that comes by idleUntil, as it would get nothing.
 	seldom, rests bool
+	idleUntil     time.Duration
 
 	// By its next visit a viewer has left the processor's cache. These say what
 	// to load for it while others are served, without its lock.
@@ -43,23 +45,44 @@ func (e *entry) refresh() {
 		e.cursor, e.state[1] = v.direct, prefetch.Of(v.direct)
 	}
 	e.burst, e.cost = v.shaper.usualBurst(), max(v.shaper.rate, leastCost)
-	e.seldom = v.shaper.every() > burst
+	e.seldom, e.idleUntil = v.shaper.every() > burst, v.pace.idleUntil
 	if t := &v.tracks[0]; t.history.sent != nil {
 		next := t.history.sent[t.history.index(t.sequence):]
-		e.state[5] = prefetch.Elements(next[:min(len(next), 6)])
+		e.state[5] = prefetch.Elements(next[:min(len(next), v.shaper.lastCount+1)])
 	}
 }
 
-// prepareFor loads what the next few visits need, in two steps, since it takes
-// the cursor to say where the media is.
-func prepareFor(next []entry) {
-	const stateAhead, mediaAhead = 6, 3
-	if len(next) > stateAhead {
-		for _, r := range &next[stateAhead].state {
-			r.Start()
-		}
+// The next few visits' memory is loaded in two steps, since it takes the cursor to say where the media is.
+const stateAhead, mediaAhead = 6, 3
+
+// prepareFirst begins to load for a run of visits.
+func prepareFirst(next []entry) {
+	for i := range next[:min(len(next), stateAhead)] {
+		next[i].loadState()
 	}
-	if len(next) > mediaAhead && next[mediaAhead].cursor != nil {
-		next[mediaAhead].cursor.Prefetch()
+	for i := range next[:min(len(next), mediaAhead)] {
+		next[i].loadMedia()
+	}
+}
+
+// prepareNext goes on with that, before each visit.
+func prepareNext(next []entry) {
+	if len(next) > stateAhead {
+		next[stateAhead].loadState()
+	}
+	if len(next) > mediaAhead {
+		next[mediaAhead].loadMedia()
+	}
+}
+
+func (e *entry) loadState() {
+	for _, r := range &e.state {
+		r.Start()
+	}
+}
+
+func (e *entry) loadMedia() {
+	if e.cursor != nil {
+		e.cursor.Prefetch()
 	}
 }

@@ -8,8 +8,9 @@ import (
 )
 
 const (
-	// batchBytes bounds one system call, during which its viewers are locked.
-	batchBytes = 192 << 10
+	// batchBytes bounds one system call, during which its viewers are locked. The meter counts
+	// all of it for the time that this takes as well, so a longer one lowers what a busy node can send.
+	batchBytes = 64 << 10
 	// mostPackets bounds one visit.
 	mostPackets = mostAtOnce / fullPacket
 )

@@ -27,6 +27,8 @@ type pace struct {
 	within int           // how many have had that time
 	busy   time.Time     // when a packet or a beacon last left
 
+	idleUntil time.Duration // since started; a visit by then would find nothing due
+
 	anchored   bool // false while there is no next packet to tie them by
 	moved      bool // whether the cursor has moved since they were last tied
 	continued  bool // the tracks' offsets are their next timestamps
@@ -73,7 +75,7 @@ func (v *Viewer) presentation(p cache.Packet) cache.Instant {
 // pump queues what is due by some time since started, and returns in how many ticks more will be.
 func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 	now := started.Add(due)
-	if !v.pace.anchored && v.anchor(now) == nil {
+	if v.pace.idleUntil = 0; !v.pace.anchored && v.anchor(now) == nil {
 		v.held(o.now, Unsupplied)
 		return slots / 4
 	}
@@ -83,11 +85,12 @@ func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 	if len(v.repairs.wanted) > 0 {
 		v.repair(o)
 	}
+	span := v.shaper.span(o.now)
 	room := min(v.shaper.fitting(min(v.shaper.allowance(o.now), o.granted-o.sent)), mostPackets)
 	every := v.shaper.every()
 	v.pace.gain.grow(&v.pacing, due, every)
 	playhead := v.pace.at.Add(max(now.Sub(v.pace.wall), 0) + v.pace.gain.ahead) // a tick may be older than the viewer
-	packets, status := v.read(o.packets[:0:room], &o.hold, playhead.Add(every))
+	packets, status := v.read(o.packets[:0:room], &o.hold, playhead.Add(every), span)
 	if len(packets) > 0 {
 		v.send(o, packets)
 		v.moved(o.now, packets[0].At.Sub(v.pace.sent))
@@ -116,6 +119,8 @@ func (v *Viewer) pump(o *outbox, due time.Duration) (ticks int) {
 		return min(max(int(v.shaper.refill()/tick), 1), slots-1)
 	case status == cache.Behind:
 		return slots / 2
+	case status == cache.Ahead && v.direct != nil && v.pacing.Speed <= 1 && len(v.repairs.wanted) == 0:
+		v.pace.idleUntil = due + v.direct.Due().Sub(playhead.Add(every))
 	}
 	return atHome
 }
@@ -137,7 +142,7 @@ func (v *Viewer) send(o *outbox, packets []cache.Packet) {
 			}
 		}
 	}
-	v.shaper.measure(packets[0].At, bytes)
+	v.shaper.measure(packets[0].At, len(packets), bytes)
 	v.earn(bytes, o.now)
 }
 

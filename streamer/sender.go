@@ -18,10 +18,11 @@ const (
 	slots = 16
 	tick  = burst / slots
 	// slotShare is the rate that a slot takes before another is used, since each costs
-	// a wake-up. It makes 22 KB at a time.
+	// a wake-up. It makes 22 KB at a time. A busy node's slots take more.
 	slotShare = 1_100_000
-	// senderShare is the same for a sender. It keeps a core about a third busy.
-	senderShare = 2_800_000_000 / 8
+	// senderShare is the same for a sender. It keeps a slow core about a third busy, which
+	// leaves the time to make up for key frames and hold-ups.
+	senderShare = 1_200_000_000 / 8
 	// leastCost is the rate that a viewer counts for, however little it gets.
 	leastCost = 100_000
 )
@@ -130,8 +131,9 @@ func (s *sender) plan() time.Duration {
 // homeFor returns the first slot with room, of an order that keeps those in use far
 // apart, or else the emptiest.
 func (s *sender) homeFor(cost int) (home int) {
+	share := max(slotShare, int(s.out.streamer.meter.mean.Load())/(2*slots))
 	for _, slot := range [slots]int{0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15} {
-		if s.homes[slot]+cost <= slotShare {
+		if s.homes[slot]+cost <= share {
 			return slot
 		}
 		if s.homes[slot] < s.homes[home] {
@@ -151,8 +153,9 @@ func (s *sender) put(e *entry, ticks int) {
 // serve visits as many of the ready as the meter allows, and puts each back on the wheel.
 func (s *sender) serve(now time.Duration) {
 	o, served, late := s.out, 0, 0
+	prepareFirst(s.ready)
 	for o.now = now; served < len(s.ready) && o.makeRoom(s.ready[served].burst); served++ {
-		prepareFor(s.ready[served+1:])
+		prepareNext(s.ready[served:])
 		e := &s.ready[served]
 		if o.now-e.due > burst {
 			late++
@@ -162,8 +165,9 @@ func (s *sender) serve(now time.Duration) {
 		case never:
 			e.cost = 0
 		case atHome:
-			e.rests = e.seldom
-			s.put(e, s.ticksTo(e.home))
+			ticks = s.ticksTo(e.home)
+			e.rests = e.seldom || s.timeOf(s.turn+int64(ticks)) <= e.idleUntil
+			s.put(e, ticks)
 		default:
 			s.put(e, ticks)
 		}

@@ -187,6 +187,60 @@ func TestSlowSendingIsNotHeldBackFurther(t *testing.T) {
 	}
 }
 
+func TestOverloadedSenderKeepsUpWithFewerVisits(t *testing.T) {
+	const viewers = 100
+	s, rate := newStage(t, 0, 0), 100*fullPacket
+	w := s.channel.NewWriter()
+	for n := range 1000 {
+		if err := w.Append(cache.Packet{At: epoch.Add(time.Duration(n) * 10 * time.Millisecond), Payload: make([]byte, 1316)}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	s.segment, _ = w.Segment()
+	var tapes []*tape
+	for range viewers {
+		_, out := s.join(rate)
+		out.clock = func(int) time.Duration {
+			s.now += 2 * burst / viewers
+			return s.now
+		}
+		tapes = append(tapes, out)
+	}
+	s.run(4 * time.Second)
+	for _, out := range tapes {
+		if sent := sum(out.bursts); sent < 38*rate/10 {
+			t.Fatalf("a viewer got %d bytes of %d", sent, 4*rate)
+		}
+	}
+}
+
+// A counted stream counts a viewer's visits.
+type counted struct {
+	*tape
+	visits int
+}
+
+func (c *counted) Reserve() bool {
+	c.visits++
+	return c.tape.Reserve()
+}
+
+func TestViewerIsNotVisitedBetweenPicturesAndGetsEachInTime(t *testing.T) {
+	s := newStage(t, 5, 5)
+	v, out := s.join(rateOf(5, 5))
+	stream, began := &counted{tape: out}, s.now
+	v.SetOutput(0, Output{Stream: stream, Channels: [2]uint8{0, 1}})
+	s.run(4 * time.Second)
+	if len(out.bursts) < 100 || stream.visits > len(out.bursts)+2 {
+		t.Fatalf("%d visits for %d pictures", stream.visits, len(out.bursts))
+	}
+	for n, b := range out.bursts[1:] {
+		if early := began + time.Duration(n+1)*40*time.Millisecond - b.at; early < 0 || early > burst {
+			t.Fatalf("picture %d left %v early", n+1, early)
+		}
+	}
+}
+
 func TestFewViewersShareAWakeUp(t *testing.T) {
 	s := newStage(t, 5, 5)
 	for range 4 {

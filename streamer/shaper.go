@@ -33,6 +33,8 @@ type shaper struct {
 	credit  int           // bytes that may go unshaped
 	largest int           // of its packets
 
+	lastCount int // of packets in a burst
+
 	rate   int           // of the media
 	weight time.Duration // how much media that has been measured over
 	// Since the last update.
@@ -94,12 +96,13 @@ func (s *shaper) refill() time.Duration {
 }
 
 // span returns the most media for one visit. It keeps catching up to twice the speed,
-// where the peak rate does not.
-func (s *shaper) span() time.Duration {
+// where the peak rate does not. A visit that is late takes more, so that an overloaded sender
+// needs fewer. It must be asked before the allowance.
+func (s *shaper) span(now time.Duration) time.Duration {
 	if s.credit > 0 || s.peak < 2*s.rate || s.unbound {
 		return maxLate
 	}
-	return s.every()
+	return min(max(s.every(), 2*(now-s.filled)), maxLate)
 }
 
 // every returns the time between visits.
@@ -111,7 +114,8 @@ func (s *shaper) every() time.Duration {
 }
 
 // measure takes a burst of media, which began at some time.
-func (s *shaper) measure(at cache.Instant, bytes int) {
+func (s *shaper) measure(at cache.Instant, packets, bytes int) {
+	s.lastCount = packets
 	switch length := at.Sub(s.from); {
 	case s.from == 0:
 		s.from, s.bytes = at, 0
@@ -123,7 +127,7 @@ func (s *shaper) measure(at cache.Instant, bytes int) {
 	s.bytes += bytes
 }
 
-// usualBurst returns the bytes that a visit mostly sends.
+// usualBurst returns the bytes that a visit mostly needs. Where pictures come whole, that is more than the rate says.
 func (s *shaper) usualBurst() int {
-	return min(s.rate/int(time.Second/s.every())+fullPacket, mostAtOnce)
+	return min(max(s.rate/int(time.Second/s.every())+fullPacket, s.lastCount*s.largest), mostAtOnce)
 }

@@ -54,7 +54,7 @@ type editor interface {
 }
 
 // read is Cursor.Read, by the shortest way.
-func (v *Viewer) read(dst []cache.Packet, hold *cache.Hold, until cache.Instant) ([]cache.Packet, cache.Status) {
+func (v *Viewer) read(dst []cache.Packet, hold *cache.Hold, until cache.Instant, span time.Duration) ([]cache.Packet, cache.Status) {
 	if v.direct == nil {
 		if e, edits := v.cursor.(editor); edits {
 			v.direct = e.Bypass()
@@ -63,9 +63,9 @@ func (v *Viewer) read(dst []cache.Packet, hold *cache.Hold, until cache.Instant)
 		}
 	}
 	if v.direct == nil {
-		return v.cursor.Read(dst, hold, until, v.shaper.span())
+		return v.cursor.Read(dst, hold, until, span)
 	}
-	packets, status := v.direct.Read(dst, hold, until, v.shaper.span())
+	packets, status := v.direct.Read(dst, hold, until, span)
 	if status == cache.Jumped {
 		if e, edits := v.cursor.(editor); edits {
 			e.Rejoin()
