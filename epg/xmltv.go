@@ -34,6 +34,9 @@ type Options struct {
 	Refresh time.Duration
 	// MaxSize bounds the guide's bytes after decompression. Zero means 256 MiB.
 	MaxSize int64
+	// NamedBy is the URL of the playlist that has named the guide, if one has. One from
+	// elsewhere cannot lead to an address of this machine.
+	NamedBy string
 	// Logger hears of failed refreshes and damaged programmes. Nil means [slog.Default].
 	Logger *slog.Logger
 }
@@ -149,7 +152,7 @@ func (g *XMLTV) read(ctx context.Context) (doc *document, version download.Versi
 
 func (g *XMLTV) open(ctx context.Context) (download.File, error) {
 	if download.IsURL(g.location) {
-		return download.Get(ctx, g.location, g.version, fetchTimeout)
+		return download.Get(ctx, g.location, g.options.NamedBy, g.version, fetchTimeout)
 	}
 	file, err := os.Open(g.location)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {

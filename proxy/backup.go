@@ -23,6 +23,7 @@ var errOtherStream = errors.New("the two paths carry different streams")
 
 func (ch *channel) backup(source client.Source) client.Source {
 	source.URL, source.Habits, source.Parity = ch.config.Backup, &ch.backupHabits, ch.mayTakeParity(ch.config.Backup)
+	source.Guard = nil // no playlist gives a backup
 	return source
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/cache"
+	"github.com/tsproxy/tsproxy/internal/guard"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
 	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
@@ -75,6 +76,9 @@ func (ch *channel) source(via []string) client.Source {
 	source.URL, source.Transport, source.Interface = ch.config.Source, ch.config.Transport, ch.config.Interface
 	source.Habits, source.Notice, source.Parity = &ch.habits, ch.notice, ch.mayTakeParity(source.URL)
 	source.Via = append(slices.Clone(via), ch.node.token)
+	if l := ch.node.lineup(); ch.config.ListedBy != "" {
+		source.Guard = &guard.Guard{Listed: l.servers, Networks: l.SourceNetworks, Home: ch.config.ListedBy, Wide: true}
+	}
 	return source
 }
 

@@ -32,6 +32,7 @@ type fetcher struct {
 
 	steps  bool // the source is not to be asked for a Scale
 	failed map[string]time.Time
+	fault  error         // of the last peer, if it did not just run out of pictures
 	next   time.Time     // when it may ask again
 	takes  time.Duration // how long the last step took
 	shown  cache.Instant
@@ -62,6 +63,10 @@ func (f *fetcher) fetch(ctx context.Context) (o outcome) {
 	g, err := f.viewer.core.Glimpse(now, o.asked, func(peer string) bool { return time.Since(f.failed[peer]) < peerRest })
 	if o.err = err; err != nil {
 		ch.unlock()
+		if errors.Is(err, core.ErrNoSource) && f.fault != nil { // the peer may have more, and nobody else has
+			o.err, f.fault = f.fault, nil
+			clear(f.failed)
+		}
 		f.next = o.began.Add(leastStep)
 		return o
 	}
@@ -72,6 +77,9 @@ func (f *fetcher) fetch(ctx context.Context) (o outcome) {
 
 	f.receive(ctx, g, plays, sink, &o)
 	if g.Peer != "" {
+		if f.fault = nil; !o.lacks && ctx.Err() == nil {
+			f.fault = o.err
+		}
 		f.failed[g.Peer], o.lacks, o.later = time.Now(), false, 0
 		return o
 	}

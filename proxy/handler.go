@@ -71,6 +71,10 @@ func (n *Node) newViewer(ch *channel, r *server.Request, caller core.Caller, d w
 	}
 	ch.lock()
 	defer ch.unlock()
+	if !ch.description.SameTracks(d) {
+		n.gate.closeSession(r.Viewer.Addr())
+		return nil, &wire.Error{Status: http.StatusServiceUnavailable, Reason: "the channel's tracks have just changed; ask again"}
+	}
 	return n.buildViewer(ch, session, caller, d.Tracks), nil
 }
 

@@ -79,7 +79,7 @@ func (in *ingest) begin(f *feed, timing core.Timing, now core.Now) {
 		in.zero[i] = timing.Start.Ticks(t.ClockRate)
 	}
 	in.Normaliser, in.primary = normalise.New(described, in), uint8(described.Primary)
-	in.monitor, in.isTS = health.NewMonitor(&in.channel.measures), described.Tracks[in.primary].Encoding == "MP2T"
+	in.monitor, in.isTS = health.NewMonitor(&in.channel.measures, f.From == 0), described.Tracks[in.primary].Encoding == "MP2T"
 }
 
 func normalFeed(upstream *client.Feed) normalise.Feed {
@@ -166,8 +166,9 @@ func (in *ingest) measure(p *normalise.Packet) {
 		in.flowing, in.since, in.arrival, in.due = true, p.Due, p.Arrival, p.Due
 	}
 	// It halves in about a thousand packets.
+	longer := p.Arrival-in.arrival > in.habit
 	in.habit = max(p.Arrival-in.arrival, in.habit-in.habit/1500)
-	if in.pulse.heard.Store(int64(in.began + max(p.Arrival, 0))); p.Due>>27 != in.due>>27 || p.Arrival-in.arrival == in.habit { // 7 times a second
+	if in.pulse.heard.Store(int64(in.began + max(p.Arrival, 0))); longer || p.Due>>27 != in.due>>27 { // 7 times a second
 		in.pulse.habit.Store(int64(in.habit))
 		if age := p.Due - in.since; age >= time.Second {
 			in.pulse.rate.Store(int64(float64(in.stored) / age.Seconds()))

@@ -74,7 +74,7 @@ func (ch *channel) peerSource(o core.Request) client.Source {
 	claim := fmt.Sprintf("%s %s %d", n.config.Node, mode, time.Now().Unix())
 	source := ch.source(o.Via)
 	source.URL, source.Address, source.Transport = "rtsp://"+n.cluster.address(o.Peer, ch.key)+ch.uri, "", "tcp"
-	source.Peer, source.Habits, source.Notice = true, nil, nil
+	source.Peer, source.Habits, source.Notice, source.Guard = true, nil, nil, nil
 	source.Header = textproto.MIMEHeader{peerHeader: {claim + " " + n.cluster.sign(claim, o.Peer, ch.config.Name)}}
 	maps.Copy(source.Header, ch.way.Header)
 	if ch.originNote != "" {

@@ -161,18 +161,22 @@ func (r *record) copy() Session {
 // endRecord needs the channel's lock.
 func (v *viewer) endRecord() {
 	r, n := &v.record, v.channel.node
-	if n.handedOver.Load() { // it goes on in the other process
+	if n.handedOver.Load() { // the other process has it
 		return
 	}
 	v.settleAccount()
 	r.Ended, r.EndReason = time.Now().UTC().Round(time.Millisecond), cmp.Or(r.EndReason, "its request was refused")
 	r.add(Event{Kind: "end", Cause: cmp.Or(r.endCause, byNode), Detail: r.EndReason})
+	n.closeRecord(r.copy())
+}
+
+func (n *Node) closeRecord(s Session) {
 	settings := n.lineup()
-	n.journal.close(r.copy(), max(cmp.Or(settings.SessionRecord, defaultSessionRecord), 0))
+	n.journal.close(s, max(cmp.Or(settings.SessionRecord, defaultSessionRecord), 0))
 	if settings.SessionLog {
-		v.channel.log.Info("session ended", "id", r.ID, "viewer", r.Address, "agent", r.Agent, "transport", r.Transport,
-			"seconds", r.Ended.Sub(r.Began).Round(time.Second).Seconds(), "served_from", r.ServedFrom, "sent_bytes", r.SentBytes, "stalls", r.Stalls,
-			"stall_seconds", r.StallSeconds, "reported_lost", r.ReportedLost, "repairs", r.Repairs, "reason", r.EndReason)
+		n.log.Info("session ended", "channel", s.Channel, "id", s.ID, "viewer", s.Address, "agent", s.Agent, "transport", s.Transport,
+			"seconds", s.Ended.Sub(s.Began).Round(time.Second).Seconds(), "served_from", s.ServedFrom, "sent_bytes", s.SentBytes, "stalls", s.Stalls,
+			"stall_seconds", s.StallSeconds, "reported_lost", s.ReportedLost, "repairs", s.Repairs, "reason", s.EndReason)
 	}
 }
 

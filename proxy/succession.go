@@ -6,6 +6,7 @@ import (
 	"github.com/tsproxy/tsproxy/cache"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/server"
+	"github.com/tsproxy/tsproxy/internal/web/hls"
 	web "github.com/tsproxy/tsproxy/internal/web/server"
 )
 
@@ -61,6 +62,7 @@ type history struct {
 	LastID    uint64
 	Sessions  []Session
 	Stretches []stretchParcel
+	Playlists map[string]hls.Legacy // by channel
 }
 
 type stretchParcel struct {
@@ -75,6 +77,8 @@ type viewersParcel struct {
 	HTTP []web.Packed
 	// All has RTSP's sessions, and then HTTP's viewers.
 	All []viewerParcel
+	// Left are the sessions that do not go on.
+	Left []Session
 }
 
 type viewerParcel struct {

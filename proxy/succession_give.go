@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"github.com/tsproxy/tsproxy/internal/rtsp/server"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 	"github.com/tsproxy/tsproxy/internal/succession"
+	"github.com/tsproxy/tsproxy/internal/web/hls"
 	web "github.com/tsproxy/tsproxy/internal/web/server"
 )
 
@@ -24,6 +26,8 @@ const (
 	overlapWait, requestWait = 8 * time.Second, 6 * time.Second
 	// frozenWait is the longest that viewers get nothing, if the new node hangs at the last moment.
 	frozenWait = 2 * time.Second
+
+	cutOff = "the node was upgraded while its request was under way"
 )
 
 // HandOver gives the node's ports, cache and viewers to another process, which has the other
@@ -106,9 +110,8 @@ func (ch *channel) appendParcel(parcels []channelParcel) []channelParcel {
 }
 
 func (n *Node) giveViewers(ctx context.Context, link succession.Link, kill func()) (err error) {
-	halting, cancel := context.WithTimeout(ctx, requestWait)
-	defer cancel()
-	rtspHalt, webHalt := n.server.Halt(halting), n.web.Halt(halting)
+	// The first hands connections to the second, so they take turns.
+	rtspHalt, webHalt := haltWithin(ctx, n.server.Halt), haltWithin(ctx, n.web.Halt)
 	var viewers []*viewer
 	var winders []*winder
 	defer func() {
@@ -153,8 +156,34 @@ func (n *Node) giveViewers(ctx context.Context, link succession.Link, kill func(
 		}
 		all.All = append(all.All, p)
 	}
-	all.RTSP, all.HTTP = rtspParcel, webParcel
+	all.RTSP, all.HTTP, all.Left = rtspParcel, webParcel, n.leftBehind(order)
 	return n.giveCache(ctx, link, &all, order, append(sockets, webSockets...), kill)
+}
+
+func haltWithin[H *server.Halt | *web.Halt](ctx context.Context, halt func(context.Context) H) H {
+	ctx, cancel := context.WithTimeout(ctx, requestWait)
+	defer cancel()
+	return halt(ctx)
+}
+
+// leftBehind returns the records of all viewers but some, as they will have ended.
+func (n *Node) leftBehind(moved []*viewer) (left []Session) {
+	n.journal.mu.Lock()
+	present := maps.Clone(n.journal.present)
+	n.journal.mu.Unlock()
+	for _, v := range moved {
+		delete(present, v.record.ID)
+	}
+	for _, v := range present {
+		s := v.session()
+		s.Ended, s.EndReason = time.Now().UTC().Round(time.Millisecond), cutOff
+		if s.Transport == "hls" {
+			s.EndReason = "the node was upgraded, and its next request begins another session"
+		}
+		s.Events = append(s.Events, Event{Time: s.Ended, Kind: "end", Cause: byNode, Detail: s.EndReason})
+		left = append(left, s)
+	}
+	return left
 }
 
 func sessionAt(sessions []server.Session, i int) server.Session {
@@ -233,7 +262,10 @@ func (n *Node) giveCache(ctx context.Context, link succession.Link, parcel *view
 }
 
 func (n *Node) history() *history {
-	h := &history{}
+	h := &history{Playlists: map[string]hls.Legacy{}}
+	for _, ch := range n.channels.all() {
+		h.Playlists[ch.key] = ch.hls.Legacy()
+	}
 	for _, s := range n.demand.stretches() {
 		h.Stretches = append(h.Stretches, stretchParcel{s.channel, s.began, s.position, s.programme, s.length, s.rate})
 	}

@@ -142,6 +142,11 @@ func (h *heir) channelFor(p channelParcel) *channel {
 
 func (h *heir) remember(past *history) {
 	h.journal.last, h.journal.ended = past.LastID, past.Sessions
+	for key, playlists := range past.Playlists {
+		if ch := h.channels.find(key); ch != nil {
+			ch.hls.Inherit(playlists)
+		}
+	}
 	for _, s := range past.Stretches {
 		h.demand.add(stretch{s.Channel, s.Began, s.Position, s.Programme, s.Length, s.Rate})
 		if ch := h.channels.find(s.Channel); ch != nil && time.Since(s.Began.Time()) < recounted {
@@ -266,6 +271,11 @@ func (h *heir) goOn() {
 	})
 	for _, ch := range h.held {
 		ch.unlock()
+	}
+	for _, s := range h.parcel.Left {
+		if h.closeRecord(s); s.EndReason == cutOff {
+			h.log.Warn("the upgrade has cut off a viewer whose request was under way", "viewer", s.Address, "channel", s.Channel)
+		}
 	}
 	if h.boxes != nil {
 		var err error

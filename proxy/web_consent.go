@@ -2,6 +2,8 @@ package proxy
 
 import (
 	"context"
+	"crypto/sha256"
+	"fmt"
 	"maps"
 	"net/netip"
 	"sync"
@@ -24,25 +26,26 @@ type consents struct {
 }
 
 type applicant struct {
-	viewer                      netip.Addr
-	channel, query, credentials string
+	viewer  netip.Addr
+	request [sha256.Size]byte // a hash, since a query may be long
 }
 
 type consent struct {
-	channel     *channel
-	description wire.Description
-	at          time.Time
+	channel *channel
+	at      time.Time
 }
 
 // locate is handler.locate, with fewer questions to the origin.
 func (c *consents) locate(ctx context.Context, h handler, r *server.Request, who core.Caller) (*channel, wire.Description, error) {
 	const most = 1 << 16
-	key := applicant{r.Viewer.Addr(), r.Channel, r.Query, r.Header.Get("Authorization")}
+	key := applicant{r.Viewer.Addr(), sha256.Sum256(fmt.Appendf(nil, "%q%q%q", r.Channel, r.Query, r.Header.Get("Authorization")))}
 	c.mu.Lock()
 	last, known := c.given[key]
 	c.mu.Unlock()
 	if known && time.Since(last.at) < consentLife && h.channels.find(last.channel.key) == last.channel {
-		return last.channel, last.description, nil
+		last.channel.lock()
+		defer last.channel.unlock()
+		return last.channel, last.channel.description, nil
 	}
 	ch, description, err := h.locate(ctx, r, who)
 	if err != nil || ch.listed {
@@ -57,6 +60,6 @@ func (c *consents) locate(ctx context.Context, h handler, r *server.Request, who
 		c.swept = now
 		maps.DeleteFunc(c.given, func(_ applicant, old consent) bool { return now.Sub(old.at) > consentLife })
 	}
-	c.given[key] = consent{ch, description, time.Now()}
+	c.given[key] = consent{ch, time.Now()}
 	return ch, description, nil
 }

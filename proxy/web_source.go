@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tsproxy/tsproxy/internal/catchup"
+	"github.com/tsproxy/tsproxy/internal/guard"
 	"github.com/tsproxy/tsproxy/internal/node/core"
 	"github.com/tsproxy/tsproxy/internal/rtsp/client"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
@@ -29,7 +30,7 @@ func (l *lineup) trust(c Channel) {
 		written = []string{c.ListedBy, c.Backup} // which no playlist gives
 	}
 	for _, url := range written {
-		if authority := webclient.Authority(url); authority != "" {
+		if authority := guard.Authority(url); authority != "" {
 			l.servers[authority] = true
 		}
 	}
@@ -60,7 +61,7 @@ func (ch *channel) playOverHTTP(a *core.Ask, own client.Source) play {
 	if !webclient.IsURL(source.URL) {
 		return nil
 	}
-	source.Guard = webclient.Guard{Listed: l.servers, Networks: l.SourceNetworks, Home: cmp.Or(ch.config.ListedBy, source.URL)}
+	source.Guard = guard.Guard{Listed: l.servers, Networks: l.SourceNetworks, Home: cmp.Or(ch.config.ListedBy, source.URL)}
 	windowed := !ch.config.templated() // the playlist's window is the archive
 	if windowed {
 		source.Window = ch.windowMoved

@@ -200,6 +200,12 @@ func TestSourcesCannotLeadToWhatIsNotListed(t *testing.T) {
 			t.Errorf("got %q after %d requests", reason, inner.requests.Load())
 		}
 	}
+	o := startOrigin(t, 0, "")
+	reason, _ := fetch(t, http.StatusBadGateway, serve(t, proxy.Channel{Source: o.URL("one"), ListedBy: "http://198.51.100.254/list.m3u"}).http("/one/mpegts"))
+	if !strings.Contains(string(reason), "source_networks") || o.Stats().Plays != 0 {
+		t.Errorf("an RTSP source gave %q", reason)
+	}
+	tune(t, serve(t, proxy.Channel{Source: o.URL("one"), ListedBy: outer.URL + "/list.m3u"}).url).watch(ms)
 	tune(t, serve(t, proxy.Channel{Source: inner.URL + "/one.ts", ListedBy: inner.URL + "/list.m3u"}).url).watch(ms)
 	tune(t, start(t, proxy.Config{Channels: []proxy.Channel{{Name: "one", Source: outer.URL}, {Name: "two", Source: inner.URL}}}).url).watch(ms)
 }

@@ -170,6 +170,7 @@ func TestSourcesThatTakeNoScaleAreSteppedThrough(t *testing.T) {
 
 func TestWindingThroughWhatAPeerHolds(t *testing.T) {
 	t.Parallel()
+	const window = 16 * time.Second
 	o := startOrigin(t, 0, "")
 	member := func(name string, keep time.Duration, join ...string) node {
 		return start(t, proxy.Config{
@@ -179,7 +180,7 @@ func TestWindingThroughWhatAPeerHolds(t *testing.T) {
 	}
 	holder := member("holder", time.Minute)
 	other := member("other", 0, holder.ClusterStatus().Gossip)
-	tail := holder.awaitWindow(t, 12*time.Second).From
+	tail := holder.awaitWindow(t, window).From
 	d := newDecoder(t, other.url)
 	d.play("Scale: -4")
 	if aired, _ := d.untilNormal(); aired.Sub(tail) > 5*time.Second || d.pictures < 4 || o.Stats().Plays != 1 {

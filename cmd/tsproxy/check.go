@@ -121,7 +121,9 @@ func readGuides(ctx context.Context, s config.Settings, fetch bool, log *slog.Lo
 			log.Info("the guide is at a URL, and was not read; --fetch reads it", "guide", download.Name(location))
 			continue
 		}
-		guide, err := epg.Open(ctx, location, epg.Options{Zone: s.GuideOptions.Zone, MaxSize: s.GuideOptions.MaxSize, Logger: log})
+		options := s.OptionsOf(location)
+		options.Refresh, options.Logger = 0, log
+		guide, err := epg.Open(ctx, location, options)
 		guide.Close() // it is read once, and still answers
 		if err != nil {
 			return nil, err

@@ -3,6 +3,7 @@
 package download
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,8 @@ import (
 	"regexp"
 	"strings"
 	"time"
+
+	"github.com/tsproxy/tsproxy/internal/guard"
 )
 
 // ErrUnchanged is the server's answer that the caller's version is the newest.
@@ -55,8 +58,9 @@ type File struct {
 }
 
 // Get asks for a file, unless the server still has the version that the caller
-// holds. The timeout covers the reading too.
-func Get(ctx context.Context, location string, held Version, timeout time.Duration) (File, error) {
+// holds. The timeout covers the reading too. NamedBy is the URL of the playlist that has named the
+// location, unless the operator has.
+func Get(ctx context.Context, location, namedBy string, held Version, timeout time.Duration) (File, error) {
 	if err := Check(location); err != nil {
 		return File{}, err
 	}
@@ -72,7 +76,7 @@ func Get(ctx context.Context, location string, held Version, timeout time.Durati
 	if held.modified != "" {
 		req.Header.Set("If-Modified-Since", held.modified)
 	}
-	client := http.Client{Timeout: timeout, CheckRedirect: checkRedirect}
+	client := http.Client{Transport: guarded(strings.TrimSpace(cmp.Or(namedBy, location))), Timeout: timeout, CheckRedirect: checkRedirect}
 	res, err := client.Do(req)
 	if err != nil {
 		return File{}, withoutURL(err)
@@ -86,6 +90,18 @@ func Get(ctx context.Context, location string, held Version, timeout time.Durati
 	}
 	_, parameters, _ := mime.ParseMediaType(res.Header.Get("Content-Type"))
 	return File{res.Body, parameters["charset"], Version{res.Header.Get("ETag"), res.Header.Get("Last-Modified")}}, nil
+}
+
+// guarded is the way to a URL that the operator has written, and to where that may lead.
+type guarded string
+
+func (home guarded) RoundTrip(req *http.Request) (*http.Response, error) {
+	// What a proxy of the environment's dials is for that one to judge. Loopback never goes by it.
+	if proxy, err := http.ProxyFromEnvironment(req); proxy != nil || err != nil {
+		return http.DefaultTransport.RoundTrip(req)
+	}
+	g := guard.Guard{Listed: map[string]bool{guard.Authority(string(home)): true}, Home: string(home), Wide: true}
+	return (&http.Transport{DialContext: g.Dial, DisableKeepAlives: true}).RoundTrip(req)
 }
 
 func checkRedirect(req *http.Request, via []*http.Request) error {

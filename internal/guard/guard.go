@@ -1,10 +1,10 @@
-package client
+// Package guard keeps redirects and playlists from leading the node to what only it can reach.
+package guard
 
 import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"net/url"
@@ -13,8 +13,7 @@ import (
 	"syscall"
 )
 
-// A Guard keeps redirects and playlists from leading the node to what only it can reach.
-// It judges each address as it is about to be dialled, so a name cannot hide one.
+// A Guard judges each address as it is about to be dialled, so a name cannot hide one.
 type Guard struct {
 	// Listed holds what the operator has written, as Authority gives it. That is dialled wherever it is.
 	Listed map[string]bool
@@ -23,12 +22,15 @@ type Guard struct {
 	// Home is the URL that the operator has written for this source, or for its playlist. If
 	// that is in a private network, it may lead to others.
 	Home string
+	// Wide lets any Home lead to a private network, and one on this machine to its other ports.
+	Wide bool
 
-	// lastWord lets a test refuse what the guard has let pass.
-	lastWord func(netip.AddrPort) error
+	// LastWord lets a test refuse what the guard has let pass.
+	LastWord func(netip.AddrPort) error
 }
 
-var errGuarded = UnusableError("it leads to a local, link-local or private address that is not listed in source_networks")
+// ErrRefused is why an address is not dialled.
+var ErrRefused = errors.New("it leads to a local, link-local or private address that is not listed in source_networks")
 
 var (
 	thisNetwork = netip.MustParsePrefix("0.0.0.0/8")
@@ -41,33 +43,33 @@ var (
 // Authority returns the host and port of an HTTP URL, or nothing. The path may hold placeholders.
 func Authority(text string) string {
 	name, rest, _ := strings.Cut(strings.ToLower(text), "://")
+	port := map[string]string{"http": "80", "https": "443"}[name]
 	u, err := url.Parse(name + "://" + rest[:strings.IndexAny(rest+"/", "/?#")])
-	if err != nil || !IsURL(text) {
+	if err != nil || port == "" {
 		return ""
 	}
-	return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), map[string]string{"http": "80", "https": "443"}[name]))
+	return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), port))
 }
 
-func (g Guard) dial(ctx context.Context, network, authority string) (net.Conn, error) {
+// Dial is net.Dialer's, but may fail with ErrRefused.
+func (g Guard) Dial(ctx context.Context, network, authority string) (net.Conn, error) {
 	dialer := net.Dialer{ControlContext: func(ctx context.Context, _, resolved string, _ syscall.RawConn) error {
 		to, err := netip.ParseAddrPort(resolved)
 		switch {
 		case err != nil:
-			return errGuarded
+			return ErrRefused
 		case !g.Listed[strings.ToLower(authority)] && !g.allows(ctx, to):
-			return errGuarded
-		case g.lastWord != nil:
-			return g.lastWord(to)
+			return ErrRefused
+		case g.LastWord != nil:
+			return g.LastWord(to)
 		}
 		return nil
 	}}
 	conn, err := dialer.DialContext(ctx, network, authority)
-	if errors.Is(err, errGuarded) {
-		return nil, fmt.Errorf("%s: %w", authority, errGuarded)
-	} else if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrUnreachable, err)
+	if errors.Is(err, ErrRefused) {
+		return nil, ErrRefused
 	}
-	return conn, nil
+	return conn, err
 }
 
 func (g Guard) allows(ctx context.Context, to netip.AddrPort) bool {
@@ -78,24 +80,27 @@ func (g Guard) allows(ctx context.Context, to netip.AddrPort) bool {
 	switch {
 	case g.Listed[to.String()], slices.ContainsFunc(g.Networks, func(p netip.Prefix) bool { return p.Contains(ip) }):
 		return true
-	case !ip.IsGlobalUnicast(), thisNetwork.Contains(ip), slices.Contains(metadata, ip), isOwn(ip):
+	case !ip.IsGlobalUnicast() && !ip.IsLoopback(), thisNetwork.Contains(ip), slices.Contains(metadata, ip):
 		return false
+	case isOwn(ip):
+		return g.Wide && g.isHome(ctx, isOwn)
 	}
-	return !isPrivate(ip) || g.isHomePrivate(ctx)
+	return !isPrivate(ip) || g.Wide || g.isHome(ctx, func(home netip.Addr) bool { return isPrivate(home) || home.IsLoopback() })
 }
 
 func isPrivate(ip netip.Addr) bool { return ip.IsPrivate() || carriers.Contains(ip) }
 
-func (g Guard) isHomePrivate(ctx context.Context) bool {
+// isHome reports whether all of Home's addresses are of some kind.
+func (g Guard) isHome(ctx context.Context, of func(netip.Addr) bool) bool {
 	host, _, _ := net.SplitHostPort(Authority(g.Home))
 	all, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	return len(all) > 0 && !slices.ContainsFunc(all, func(ip netip.Addr) bool { return !isPrivate(ip.Unmap()) && !ip.IsLoopback() })
+	return len(all) > 0 && !slices.ContainsFunc(all, func(ip netip.Addr) bool { return !of(ip.Unmap()) })
 }
 
 // isOwn reports whether an address is this machine's. In doubt it is.
 func isOwn(ip netip.Addr) bool {
 	all, err := net.InterfaceAddrs()
-	return err != nil || slices.ContainsFunc(all, func(a net.Addr) bool {
+	return ip.IsLoopback() || err != nil || slices.ContainsFunc(all, func(a net.Addr) bool {
 		own, ok := a.(*net.IPNet)
 		return ok && own.IP.Equal(ip.AsSlice())
 	})

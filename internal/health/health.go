@@ -48,11 +48,14 @@ type Recent struct {
 	DelayFactor time.Duration
 	// LossRate is in packets a second: of MPEG-TS if it is that, and otherwise of RTP.
 	LossRate int
+
+	live bool
 }
 
 // A Monitor watches one feed. Its calls must take turns.
 type Monitor struct {
 	record    *Record
+	live      bool
 	transport transport
 
 	begun   bool
@@ -68,9 +71,9 @@ type second struct {
 	bytes, lostUnits int
 }
 
-// NewMonitor returns one that counts into a record.
-func NewMonitor(r *Record) *Monitor {
-	return &Monitor{record: r, transport: transport{errors: &r.Errors}}
+// NewMonitor returns one that counts into a record. While a live feed flows, Recent is that one's.
+func NewMonitor(r *Record, live bool) *Monitor {
+	return &Monitor{record: r, live: live, transport: transport{errors: &r.Errors}}
 }
 
 // Packet takes a payload, before which so many were lost. Due is by the media's own clock.
@@ -103,7 +106,10 @@ func (m *Monitor) publish() {
 		return
 	}
 	m.past[m.seconds%len(m.past)] = m.second
-	r := Recent{At: time.Now()}
+	r := Recent{At: time.Now(), live: m.live}
+	if last := m.record.Recent.Load(); !m.live && last != nil && last.live && r.At.Sub(last.At) < Window/4 {
+		return
+	}
 	var bytes int
 	var length time.Duration
 	for _, s := range m.past {

@@ -58,7 +58,7 @@ func TestEachFaultIsCountedAsWhatItIs(t *testing.T) {
 		"a PCR break": {retimed(time.Minute), []Check{PCRStep}},
 	} {
 		var record Record
-		m := NewMonitor(&record)
+		m := NewMonitor(&record, true)
 		for _, p := range sound {
 			payload, at := bytes.Clone(p.Payload), p.Time.Sub(start)
 			for packet := range slices.Chunk(payload, ts.PacketSize) {
@@ -80,7 +80,7 @@ func TestEachFaultIsCountedAsWhatItIs(t *testing.T) {
 
 func TestDeliveryIndex(t *testing.T) {
 	var record Record
-	m := NewMonitor(&record)
+	m, shifted := NewMonitor(&record, true), NewMonitor(&record, false)
 	for i, p := range broadcast(t, 8*time.Second) {
 		due, lost := p.Time.Sub(start), 0
 		arrival := due
@@ -91,6 +91,7 @@ func TestDeliveryIndex(t *testing.T) {
 			lost = 2
 		}
 		m.Packet(p.Payload, true, lost, due, arrival)
+		shifted.Packet(p.Payload, true, 0, due, due+time.Second)
 	}
 	r := record.Recent.Load()
 	if r.DelayFactor != 300*time.Millisecond || r.LossRate != 14 || record.Lost.Load() != 2 || r.Bitrate < 990_000 || r.Bitrate > 1_010_000 {
@@ -99,7 +100,7 @@ func TestDeliveryIndex(t *testing.T) {
 }
 
 func BenchmarkPacket(b *testing.B) {
-	packets, m := broadcast(b, 16*time.Second), NewMonitor(new(Record))
+	packets, m := broadcast(b, 16*time.Second), NewMonitor(new(Record), true)
 	b.ReportAllocs()
 	for i := 0; b.Loop(); i++ {
 		at := time.Duration(i) * 10 * time.Millisecond

@@ -162,8 +162,12 @@ func (t *trackClock) advance(p *sequence.Packet) (sound bool) {
 }
 
 func (t *trackClock) duration(ticks int64) time.Duration {
+	const videoRate = 90_000
 	rate := int64(t.rate)
-	if max(ticks, -ticks) < 1<<32 { // which spares two divisions
+	if max(ticks, -ticks) < 1<<32 { // which spares two divisions, and a constant the third
+		if rate == videoRate {
+			return time.Duration(ticks * int64(time.Second) / videoRate)
+		}
 		return time.Duration(ticks * int64(time.Second) / rate)
 	}
 	return time.Duration(ticks/rate)*time.Second + time.Duration(ticks%rate*int64(time.Second)/rate)

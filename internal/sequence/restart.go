@@ -17,9 +17,15 @@ func (s *Sequencer) continuesRivals(p *Packet) bool {
 	return len(rivals) > 1 && rivals[0].Arrival > s.heard && p.SSRC == rivals[0].SSRC && p.Number == rivals[len(rivals)-1].Number+1
 }
 
+// addRival keeps a run that another follows before its wait is over, as a source may restart twice.
 func (s *Sequencer) addRival(p *Packet) {
-	if n := len(s.rivals.Packets); n > 0 && !follows(&s.rivals.Packets[n-1], p) {
+	switch rivals, n := s.rivals.Packets, len(s.rivals.Packets); {
+	case n == 0, follows(&rivals[n-1], p):
+	case rivals[n-1].Arrival < s.heard: // the stream has gone on since
 		s.dropRivals(n)
+	case n == 1, !follows(&rivals[n-2], &rivals[n-1]): // the last is alone
+		s.Out.Refused(Stray)
+		s.rivals.Remove(n-1, n)
 	}
 	s.rivals.Push(p)
 }
@@ -48,11 +54,19 @@ func (s *Sequencer) judgeRivals(now time.Duration) (time.Duration, error) {
 	if due := s.heard + min(max(3*s.habit, Wait), longestPatience); now < due && n < maxWaiting {
 		return due, nil
 	}
-	return 0, s.restart()
+	if err := s.restart(); err != nil {
+		return 0, err
+	}
+	return s.judgeRivals(now)
 }
 
+// restart goes over to the first run of rivals. Any that came after it are its rivals in turn.
 func (s *Sequencer) restart() error {
-	run := s.rivals.Packets
+	all, end := s.rivals.Packets, 1
+	for end < len(all) && follows(&all[end-1], &all[end]) {
+		end++
+	}
+	run := all[:end]
 	s.rivals = Queue{}
 	if err := s.Flush(); err != nil {
 		return err
@@ -62,7 +76,9 @@ func (s *Sequencer) restart() error {
 	s.known, run[0].Restart = 0, true
 	for i := range run {
 		run[i].SSRC = run[len(run)-1].SSRC
-		if err := s.Add(&run[i]); err != nil {
+	}
+	for i := range all {
+		if err := s.Add(&all[i]); err != nil {
 			return err
 		}
 	}

@@ -74,6 +74,8 @@ func TestLateRepeatedAndRestartedNumbers(t *testing.T) {
 		"a restart far away":            {[][]sent{head, run(1, 30000, 300, 600)}, [3]int{}, 1},
 		"a restart a little way back":   {[][]sent{head, run(1, 65690, 300, 600)}, [3]int{}, 1},
 		"a restart, out of order":       {[][]sent{head, {{2, 8, 301}, {2, 7, 300}}, run(2, 9, 302, 600)}, [3]int{}, 1},
+		"three restarts within a wait":  {[][]sent{head, run(2, 7, 300, 310), run(3, 900, 310, 320), run(4, 50, 320, 600)}, [3]int{}, 3},
+		"a stray within a restart":      {[][]sent{head, run(2, 7, 300, 310), {{9, 2000, 9999}}, run(2, 17, 310, 600)}, [3]int{Stray: 1}, 1},
 		"numbers that stand still":      {[][]sent{unnumbered}, [3]int{}, 0},
 		"an SSRC for each packet":       {[][]sent{changing}, [3]int{}, -1},
 		"reordered, and repeated early": {[][]sent{head, tail[2:3], tail[1:3], tail[:1], tail[3:]}, [3]int{Repeated: 1}, 0},

@@ -63,12 +63,7 @@ func (c *Channel) yieldDuplicates(peers []verdict.Peer) {
 			c.now.Up-f.opened < probation || f == c.live && c.settings.Keep > 0 && c.settings.OwnFeed || f.beingReplaced() {
 			continue
 		}
-		head := f.segment.Head.Time()
-		holds := func(s verdict.Segment) bool {
-			return s.Part == verdict.L1 && s.Fed && s.Channel == c.key && head.Sub(s.From) > guessedOverlap && head.Sub(s.To) < toldOverlap
-		}
-		holder := slices.IndexFunc(peers, func(p verdict.Peer) bool { return slices.ContainsFunc(p.Segments, holds) })
-		switch {
+		switch holder := c.holderOf(f.segment.Head, peers); {
 		case holder < 0:
 		case f != c.live || c.settings.Keep == 0:
 			f.stop(duplicate, nil)
@@ -76,6 +71,19 @@ func (c *Channel) yieldDuplicates(peers []verdict.Peer) {
 			f.yieldTo(verdict.Verdict{Action: verdict.Store, Part: verdict.L2, Peer: peers[holder].Name, Reason: "a peer keeps it too"})
 		}
 	}
+}
+
+// holderOf returns the index of the peer whose own feed brings a time, or -1.
+func (c *Channel) holderOf(t cache.Instant, peers []verdict.Peer) int {
+	for i := range peers {
+		for j := range peers[i].Segments {
+			if s := &peers[i].Segments[j]; s.Part == verdict.L1 && s.Fed && s.Channel == c.key &&
+				t.Sub(cache.InstantOf(s.From)) > guessedOverlap && t.Sub(cache.InstantOf(s.To)) < toldOverlap {
+				return i
+			}
+		}
+	}
+	return -1
 }
 
 // A Forwarding says that a peer would serve a goal.

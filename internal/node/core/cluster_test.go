@@ -142,6 +142,20 @@ func TestPeerWhoseSourceStallsIsNotLeft(t *testing.T) {
 	}
 }
 
+func TestNoNodeStaysFailingAfterAnOutage(t *testing.T) {
+	keeps := nodeConfig{keep: time.Minute}
+	w, s := cluster(t, withArchive, keeps, keeps, keeps)
+	w.pass(20 * time.Second)
+	s.downUntil = w.trouble(20 * time.Second)
+	w.pass(2 * time.Minute)
+	w.wantStreams(1)
+	for _, n := range w.nodes {
+		if err := n.channels[0].core.Status(n.clock()).Failure; err != nil {
+			t.Errorf("%s still has the failure: %v", n.name, err)
+		}
+	}
+}
+
 func TestWindingReachesWhatPeersHold(t *testing.T) {
 	w, _ := cluster(t, source{declared: core.ArchiveNone}, nodeConfig{keep: time.Minute, maxWindow: time.Minute}, nodeConfig{})
 	w.pass(2 * time.Minute)

@@ -117,8 +117,13 @@ func (c *Channel) noteFlow(f *Feed, p Pulse) {
 	if p.GOP > 0 {
 		s.gop, s.gopMeasured = min(p.GOP, longestGOP), true
 	}
-	if f.Peer == "" && s.failure != nil && c.now.Up-max(f.began, s.failedAt) > settled {
+	switch {
+	case s.failure == nil, c.now.Up-max(f.began, s.failedAt) <= settled:
+	case f.Peer == "":
 		c.log.Info("the source is back")
+		s.failure, s.backoff = nil, 0
+	case f == c.live && p.Heard > s.failedAt+settled: // and then this node does not try the source again
+		c.log.Info("the source is back, by a peer", "peer", f.Peer)
 		s.failure, s.backoff = nil, 0
 	}
 }

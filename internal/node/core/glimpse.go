@@ -86,7 +86,7 @@ func (v *Viewer) NextHeld(now Now, at cache.Instant, forward bool) (next cache.I
 func (v *Viewer) Glimpse(now Now, at cache.Instant, avoid func(peer string) bool) (*Glimpse, error) {
 	c := v.channel
 	c.enter(now)
-	r := Request{From: at, Via: v.Via}
+	r := Request{From: at, Via: v.Via, spare: true}
 	for held := range v.heldSpans {
 		if held.peer != "" && held.from <= at && at < held.to && !avoid(held.peer) {
 			r.Peer = held.peer

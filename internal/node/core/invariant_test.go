@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -104,6 +105,9 @@ func (v *viewer) checkProgress() {
 	if !s.archive && v.channel.node.parent != nil { // each peer may have to find out what the parent lacks
 		limit += 10 * time.Second
 	}
+	if s.untimed && v.channel.node.clustered { // a peer's times may differ by more than the overlap
+		limit += 5 * time.Second
+	}
 	switch {
 	case v.asked != 0 && !v.answered && w.now-v.asked > core.Patience+core.KeyWait+time.Second:
 		w.violate(progress, "%s gets no answer", v.name)
@@ -128,7 +132,7 @@ func (l *link) hasPurpose() bool {
 	id, _ := l.Writer.Segment()
 	head := l.timing.Start.Add(time.Duration(l.next-l.first) * packetTime)
 	if l.heard == 0 {
-		head = l.From
+		head = cmp.Or(l.From, airTime(n.onAir()))
 	}
 	live := l.From == 0 || l.heard != 0 && n.onAir()-l.next < int(2*handover/packetTime)
 	if live && n.keep > 0 {

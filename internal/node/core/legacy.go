@@ -60,7 +60,7 @@ func (c *Channel) Foresee(now Now, l Legacy) (ready bool) {
 	}
 	ready = true
 	for _, g := range l.Segments {
-		if !g.Fed {
+		if !g.Fed || !g.Live && c.archive.state == ArchiveNone { // a peer's, which cannot be asked yet
 			continue
 		}
 		if c.foreseen[g.ID] == nil {
@@ -103,7 +103,7 @@ func (c *Channel) learn(l Legacy) {
 // overlapWith asks the source a little ahead of a segment, as it may start a GOP sooner.
 func (c *Channel) overlapWith(g SegmentLegacy) *Feed {
 	r := Request{Verdict: verdict.Verdict{Action: verdict.Store, Part: verdict.L2, Reason: "to go on from the last process"}}
-	if from := g.Head.Add(c.source.gop + min(c.margin(), time.Second)); !g.Live && c.archive.state != ArchiveNone && from < c.present() {
+	if from := g.Head.Add(c.source.gop + min(c.margin(), time.Second)); !g.Live && from < c.present() {
 		r.From, r.Exact = from, true
 	}
 	f := c.live

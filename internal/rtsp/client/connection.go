@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -12,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tsproxy/tsproxy/internal/guard"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 	"github.com/tsproxy/tsproxy/internal/sock"
 )
@@ -66,8 +68,14 @@ func newConnection(s Source, u *url.URL, address string) *connection {
 }
 
 func (c *connection) dial(ctx context.Context) (net.Conn, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", c.address)
-	if err != nil {
+	dial := new(net.Dialer).DialContext
+	if c.source.Guard != nil {
+		dial = c.source.Guard.Dial
+	}
+	conn, err := dial(ctx, "tcp", c.address)
+	if errors.Is(err, guard.ErrRefused) {
+		return nil, fmt.Errorf("%s: %w", c.address, unusable("%v", err))
+	} else if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnreachable, err)
 	}
 	if c.location.Scheme != "rtsps" {

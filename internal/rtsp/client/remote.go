@@ -61,13 +61,19 @@ func (r *Remote) Call(call []byte, timeout time.Duration) ([]byte, error) {
 	const method = "SET_PARAMETER"
 	// A failure shows at the reader, once that has all that was sent.
 	_, _ = r.connection.send(request{method: method, url: r.connection.url, control: append([]byte{}, call...)})
-	select {
-	case reply := <-r.replies:
+	bodyOf := func(reply *wire.Message) ([]byte, error) {
 		if reply.Status/100 != 2 {
 			return nil, &wire.Error{Method: method, Status: reply.Status}
 		}
 		return reply.Body, nil
+	}
+	select {
+	case reply := <-r.replies:
+		return bodyOf(reply)
 	case <-r.ended:
+		if len(r.replies) > 0 { // it has answered, and hung up
+			return bodyOf(<-r.replies)
+		}
 		if isHangUp(r.err) {
 			return nil, hungUpAt(method)
 		}

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/tsproxy/tsproxy/internal/guard"
 	"github.com/tsproxy/tsproxy/internal/rtsp/multicast"
 	"github.com/tsproxy/tsproxy/internal/rtsp/wire"
 )
@@ -23,6 +24,8 @@ type Source struct {
 	URL string
 	// Address, if set, is dialled in place of the URL's host.
 	Address string
+	// Guard, if set, judges each address that is dialled.
+	Guard *guard.Guard
 	// Interface names the network interface on which a group is joined.
 	Interface string
 	// Parity has a group joined on its ParityPorts too.

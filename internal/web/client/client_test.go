@@ -18,6 +18,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/tsproxy/tsproxy/internal/guard"
 	"github.com/tsproxy/tsproxy/internal/origin"
 	"github.com/tsproxy/tsproxy/internal/rtsptest"
 )
@@ -59,8 +60,8 @@ func site(t *testing.T, files map[string]string) Source {
 func siteOf(t *testing.T, h http.HandlerFunc) Source {
 	server := httptest.NewServer(h)
 	t.Cleanup(server.Close)
-	own := Authority(server.URL)
-	return Source{URL: server.URL + "/a?token=SECRET", Guard: Guard{Listed: map[string]bool{own: true}, Home: "http://192.0.2.1/", lastWord: func(to netip.AddrPort) error {
+	own := guard.Authority(server.URL)
+	return Source{URL: server.URL + "/a?token=SECRET", Guard: guard.Guard{Listed: map[string]bool{own: true}, Home: "http://192.0.2.1/", LastWord: func(to netip.AddrPort) error {
 		if to.String() != own {
 			return errNotOurs
 		}
@@ -215,25 +216,6 @@ func TestGuard(t *testing.T) {
 	s.Guard.Networks = []netip.Prefix{netip.MustParsePrefix("127.0.0.2/32")}
 	if _, _, err := play(t, s, Position{}); !errors.Is(err, errNotOurs) {
 		t.Errorf("a listed network gave %v", err)
-	}
-}
-
-// This one opens no socket at all.
-func TestWhatTheGuardAllows(t *testing.T) {
-	const never, fromPrivate, always = 0, 1, 2
-	for text, want := range map[string]int{
-		"127.0.0.1": never, "::1": never, "0.0.0.0": never, "::": never, "0.1.2.3": never, "::ffff:127.0.0.1": never, "64:ff9b::7f00:1": never,
-		"169.254.1.1": never, "::ffff:169.254.1.1": never, "fe80::1%lo": never, "233.252.0.1": never, "255.255.255.255": never,
-		metadata[0].String(): never, metadata[1].String(): never,
-		"10.254.253.252": fromPrivate, "192.168.254.253": fromPrivate, "100.127.254.253": fromPrivate, "fd12:3456::1": fromPrivate,
-		"198.51.100.253": always, "2001:db8::fefd": always,
-	} {
-		to := netip.AddrPortFrom(netip.MustParseAddr(text), 80)
-		for home, needs := range map[string]int{"http://192.0.2.1/": always, "http://10.0.0.1:8/": fromPrivate, "http://127.0.0.1:8/": fromPrivate} {
-			if got := (Guard{Home: home}).allows(t.Context(), to); got != (want >= needs) {
-				t.Errorf("from %s, %s gave %v", home, text, got)
-			}
-		}
 	}
 }
 

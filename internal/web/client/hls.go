@@ -186,7 +186,7 @@ func (w *follower) follow(number int64) error {
 }
 
 func (w *follower) reload() error {
-	if !w.wait(time.Until(w.loaded.Add(min(w.list.target/2, 2*time.Second)))) {
+	if !w.wait(time.Until(w.loaded.Add(min(max(w.list.target, time.Second)/2, 2*time.Second)))) {
 		return w.ctx.Err()
 	}
 	w.loaded = time.Now()

@@ -13,12 +13,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
 	"regexp"
 	"strings"
 	"time"
+
+	"github.com/tsproxy/tsproxy/internal/guard"
 )
 
 const (
@@ -66,7 +69,7 @@ type Source struct {
 	URL string
 	// Agent is the User-Agent, and Via the header of that name.
 	Agent, Via string
-	Guard      Guard
+	Guard      guard.Guard
 	// Memory, if set, carries what is known of the URL from one feed to the next.
 	Memory *Memory
 	// Notice, if set, is told of what is skipped or worked around, perhaps often.
@@ -135,11 +138,20 @@ func (f *Feed) open(ctx context.Context, at Position) error {
 	return f.begin(ctx, at.Named, at.From)
 }
 
-func newHTTPClient(g Guard) *http.Client {
+func newHTTPClient(g guard.Guard) *http.Client {
+	dial := func(ctx context.Context, network, authority string) (net.Conn, error) {
+		conn, err := g.Dial(ctx, network, authority)
+		if errors.Is(err, guard.ErrRefused) {
+			return nil, fmt.Errorf("%s: %w", authority, UnusableError(err.Error()))
+		} else if err != nil {
+			return nil, fmt.Errorf("%w: %w", ErrUnreachable, err)
+		}
+		return conn, nil
+	}
 	jar, _ := cookiejar.New(nil) // it fails for no options
 	return &http.Client{
 		// No proxy of the environment's is used, as that would dial past the guard.
-		Transport: &http.Transport{DialContext: g.dial, ResponseHeaderTimeout: headerTimeout, MaxResponseHeaderBytes: 64 << 10, IdleConnTimeout: time.Minute},
+		Transport: &http.Transport{DialContext: dial, ResponseHeaderTimeout: headerTimeout, MaxResponseHeaderBytes: 64 << 10, IdleConnTimeout: time.Minute},
 		Jar:       jar,
 		CheckRedirect: func(r *http.Request, via []*http.Request) error {
 			r.Header.Del("Referer") // would hand the URL's token to the next server

@@ -19,16 +19,17 @@ type Audience struct {
 	channel Channel
 	store   *cache.Channel
 
-	mu       sync.Mutex
-	index    *index // nil while there is no plan
-	plans    map[planKey]*plan
-	sessions map[player][]*session
-	closed   bool
+	mu        sync.Mutex
+	index     *index // nil while there is no plan, unless one has just been inherited
+	heirSince time.Time
+	plans     map[planKey]*plan
+	sessions  map[player][]*session
+	closed    bool
 }
 
 // NewAudience returns an empty one.
 func NewAudience(ch Channel, store *cache.Channel) *Audience {
-	return &Audience{channel: ch, store: store}
+	return &Audience{channel: ch, store: store, plans: map[planKey]*plan{}}
 }
 
 // A Request says who asks.
@@ -167,7 +168,7 @@ func (a *Audience) dropPlans(over func(planKey, *plan) bool) {
 		}
 		return drop
 	})
-	if len(a.plans) == 0 {
+	if len(a.plans) == 0 && a.index != nil && time.Since(a.heirSince) > a.index.idle() {
 		a.index = nil
 	}
 }

@@ -367,6 +367,47 @@ func TestHolesAndLeapsAreDiscontinuities(t *testing.T) {
 	}
 }
 
+func TestHeirGoesOnWithTheSameNumbers(t *testing.T) {
+	gop := 10
+	s := newStudio(t, 1, func() int { return gop })
+	s.state.Kept = time.Hour
+	s.air(20 * time.Second)
+	s.playlist(Selection{})
+	gop = 20 // for which a new audience would take longer segments
+	s.air(20 * time.Second)
+	before, _ := s.playlist(Selection{})
+
+	legacy := s.Legacy()
+	s.Close()
+	s.Audience = NewAudience(s, s.store)
+	s.Inherit(legacy)
+	s.Expire(time.Now())
+	s.air(10 * time.Second)
+	if after, text := s.playlist(Selection{}); len(after) <= len(before) || !slices.Equal(after[:len(before)], before) {
+		t.Errorf("after %+v came\n%s", before, text)
+	}
+}
+
+func TestOneAddressCannotTakeAllPlaylists(t *testing.T) {
+	s := newStudio(t, 1, every(10))
+	s.state.Kept = time.Hour
+	s.air(time.Minute)
+	ask := func(r *Request, shift int) error {
+		_, err := s.Playlist(t.Context(), r, Selection{Shift: time.Duration(shift) * time.Millisecond}, "")
+		return err
+	}
+	for shift := range mostPlansEach {
+		if err := ask(s.request(1), 1+shift); err != nil {
+			t.Fatal(err)
+		}
+	}
+	other := s.request(1)
+	other.Viewer = netip.MustParseAddrPort("127.0.0.1:1")
+	if more, live, others := ask(s.request(1), 5000), ask(s.request(1), 0), ask(other, 5000); !errors.Is(more, ErrTooMany) || live != nil || others != nil {
+		t.Errorf("one more gave %v, the live one %v, and another address's %v", more, live, others)
+	}
+}
+
 func TestStartOverWithoutAnArchiveKeepsItsStart(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newStudio(t, 1, every(10))

@@ -51,13 +51,13 @@ func (c clock) leapsTo(other clock) bool {
 	return c.at != 0 && other.at != 0 && (passed-other.at.Sub(c.at)).Abs() > leastLeap
 }
 
-func newIndex(g grid, store *cache.Channel, f Format, s *State) *index {
+func newIndex(g grid, store *cache.Channel, s *State) *index {
 	from := s.Live
 	for _, held := range s.segments {
 		from = min(from, held.First)
 	}
 	first := g.cellFrom(max(from, s.Live.Add(-longestPlaylist)))
-	return &index{grid: g, store: store, format: f, base: first, next: first}
+	return &index{grid: g, store: store, base: first, next: first}
 }
 
 // fits reports whether the channel's times are still those that were indexed.

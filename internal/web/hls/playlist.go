@@ -3,6 +3,7 @@ package hls
 import (
 	"cmp"
 	"context"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -11,8 +12,9 @@ import (
 )
 
 const (
-	// mostPlans bounds the different playlists of one channel.
-	mostPlans = 4096
+	// mostPlans bounds the different playlists of one channel, and mostPlansEach those
+	// that one address has opened. There is always room for the live one.
+	mostPlans, mostPlansEach = 4096, 1024
 	// A new playlist waits for so many segments, since players start that far from the end.
 	// After firstWait one will do, and after lastWait it fails.
 	firstSegments       = 3
@@ -165,13 +167,22 @@ func (a *Audience) open(r *Request, sel Selection, g grid, asked, landed cache.I
 		return key, ErrNotThere
 	case a.plans[key] != nil:
 		return key, nil
-	case len(a.plans) >= mostPlans:
+	case sel != Selection{} && (len(a.plans) >= mostPlans || a.openedBy(r.Viewer.Addr()) >= mostPlansEach):
 		return key, ErrTooMany
-	case a.index == nil:
-		a.index, a.plans = newIndex(g, a.store, r.Format, state), map[planKey]*plan{}
+	case a.index == nil, len(a.plans) == 0 && !a.index.fits(state):
+		a.index = newIndex(g, a.store, state)
 	}
-	a.plans[key] = p
+	a.index.format, a.plans[key] = r.Format, p
 	return key, nil
+}
+
+func (a *Audience) openedBy(address netip.Addr) (plans int) {
+	for _, p := range a.plans {
+		if p.opener.address == address {
+			plans++
+		}
+	}
+	return plans
 }
 
 // list returns a plan's playlist, or nothing if that is too short to start on yet.

@@ -46,6 +46,15 @@ type Settings struct {
 	// fixed is what a reload cannot change.
 	fixed  map[string]string
 	inputs *inputs
+	// namedBy has the playlist at a URL that has named a guide.
+	namedBy map[string]string
+}
+
+// OptionsOf returns those for one of the Guides.
+func (s Settings) OptionsOf(guide string) epg.Options {
+	options := s.GuideOptions
+	options.NamedBy = s.namedBy[guide]
+	return options
 }
 
 // inputs are the files as Load found them. Channels are made from them again
@@ -175,7 +184,7 @@ func (s Settings) withChannels(downloaded map[string]playlistCopy) (Settings, er
 	if err != nil {
 		return s, err
 	}
-	s.Guides, s.Awaited = slices.Clone(in.Guide), nil
+	s.Guides, s.Awaited, s.namedBy = slices.Clone(in.Guide), nil, map[string]string{}
 	for i, location := range in.Playlist {
 		c, found := in.files[location]
 		if !found {
@@ -194,6 +203,11 @@ func (s Settings) withChannels(downloaded map[string]playlistCopy) (Settings, er
 		}
 		if in.PlaylistGuide {
 			guides, warnings := ownGuides(location, p)
+			for _, guide := range guides {
+				if download.IsURL(location) && !slices.Contains(s.Guides, guide) {
+					s.namedBy[guide] = location
+				}
+			}
 			s.Guides, l.warnings = locations(nil, append(s.Guides, guides...)), append(l.warnings, warnings...)
 		}
 	}

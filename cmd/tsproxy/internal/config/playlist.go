@@ -113,7 +113,7 @@ func (d *Downloads) Complete(ctx context.Context, s Settings) (_ Settings, failu
 
 // renewed returns the server's playlist if it is new and usable, and otherwise c.
 func (c playlistCopy) renewed(ctx context.Context, location, encoding string) (playlistCopy, error) {
-	file, err := download.Get(ctx, location, c.version, playlistTimeout)
+	file, err := download.Get(ctx, location, "", c.version, playlistTimeout)
 	if errors.Is(err, download.ErrUnchanged) {
 		return c, nil
 	}

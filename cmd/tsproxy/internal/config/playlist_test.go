@@ -136,6 +136,9 @@ func TestDownloadedPlaylistNamesNoFileAndNoSecret(t *testing.T) {
 	if wantNames(t, s, "a"); err != nil || !slices.Equal(s.Guides, []string{server.URL + "/srv/g.xml", server.URL + "/g.xml"}) {
 		t.Errorf("guides %q, %v", s.Guides, err)
 	}
+	if by := s.OptionsOf(s.Guides[0]).NamedBy; by != server.URL+"/lists/p" {
+		t.Errorf("its guide is named by %q", by)
+	}
 	if all := fmt.Sprint(s.Proxy.Channels, s.Warnings, s.Flaws); strings.Contains(all, "SECRET") || strings.Count(all, "its guide is ignored") != 3 {
 		t.Errorf("got %s", all)
 	}

@@ -154,7 +154,7 @@ func (d *daemon) prepare(ctx context.Context, s *config.Settings, rereadGuides b
 	}
 	s.Proxy.Logger, s.GuideOptions.Logger = d.log, d.log
 	if rereadGuides {
-		d.guides = d.guides.replace(ctx, s.Guides, s.GuideOptions)
+		d.guides = d.guides.replace(ctx, s.Guides, s.OptionsOf)
 	}
 	s.Proxy.Guide = d.guides
 	d.settings = *s

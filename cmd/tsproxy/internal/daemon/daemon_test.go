@@ -132,7 +132,7 @@ func TestGuidesAreAskedInTurnAndOutliveAFailure(t *testing.T) {
 	var all guides
 	step := func(want string, locations ...string) {
 		t.Helper()
-		all = all.replace(t.Context(), locations, epg.Options{Logger: slog.New(slog.DiscardHandler)})
+		all = all.replace(t.Context(), locations, func(string) epg.Options { return epg.Options{Logger: slog.New(slog.DiscardHandler)} })
 		at := time.Date(2026, 5, 10, 0, 1, 0, 0, time.UTC)
 		one, _ := all.At("one", at)
 		if two, _ := all.At("two", at); one.Title+two.Title != want {

@@ -48,14 +48,14 @@ func (all guides) End() (end time.Time, exists bool) {
 // replace opens the guides at locations, and closes the old ones. Television
 // matters more than its guide, so one that cannot be read is only logged. It
 // keeps trying, and the guide that it was to replace answers behind it.
-func (all guides) replace(ctx context.Context, locations []string, options epg.Options) guides {
+func (all guides) replace(ctx context.Context, locations []string, optionsOf func(location string) epg.Options) guides {
 	ctx, cancel := context.WithTimeout(ctx, guideTimeout)
 	defer cancel()
 	next, failures := make(guides, len(locations)), make([]error, len(locations))
 	var opening sync.WaitGroup
 	for i, location := range locations {
 		next[i].location = location
-		opening.Go(func() { next[i].XMLTV, failures[i] = epg.Open(ctx, location, options) })
+		opening.Go(func() { next[i].XMLTV, failures[i] = epg.Open(ctx, location, optionsOf(location)) })
 	}
 	opening.Wait()
 	all.close() // they still answer
@@ -63,7 +63,7 @@ func (all guides) replace(ctx context.Context, locations []string, options epg.O
 	var failed []string
 	for i, err := range failures {
 		if err != nil {
-			options.Logger.Warn("cannot read the guide", "error", err)
+			optionsOf(locations[i]).Logger.Warn("cannot read the guide", "error", err)
 			failed = append(failed, locations[i])
 		}
 	}

@@ -256,6 +256,24 @@ func TestUpgradesKeepViewersAndWindows(t *testing.T) {
 	trial.end(t)
 }
 
+func TestHalfARequestHoldsUpAnUpgradeAndHarmsNoViewer(t *testing.T) {
+	t.Parallel()
+	n := serveUpgradable(t, fmt.Sprintf("listen: 127.0.0.1:0\nchannels:\n  - {name: one, source: %q}\n", startOrigin(t).URL("one")))
+	c := newCrowd(t)
+	defer c.sendHome()
+	for range 4 {
+		c.overHTTP(strings.Replace(n.url, "rtsp", "http", 1) + "/mpegts")
+	}
+	slow, err := net.Dial("tcp", strings.Split(n.url, "/")[2])
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer slow.Close()
+	fmt.Fprintf(slow, "OPTIONS %s RTSP/1.0\r\nCSeq", n.url)
+	n.upgrade()
+	time.Sleep(time.Second)
+}
+
 // BenchmarkUpgrades has ten upgrades and one that fails, under 500 viewers and with the cache full.
 // It reports the longest stall, and the most that the processes took together against one's before.
 func BenchmarkUpgrades(b *testing.B) {
