@@ -225,7 +225,7 @@ func (f *Feed) watch() {
 
 	pulse := f.link.Pulse()
 	silentAt := f.silentAt(pulse)
-	if f.Peer != "" && f.peerIsWaiting() {
+	if f.Peer != "" && pulse.waits(now) {
 		c.peerWaited = now
 	}
 	if c.wakeAt(silentAt); now >= silentAt {
@@ -257,12 +257,10 @@ func (f *Feed) silentAt(p Pulse) time.Duration {
 }
 
 // peerIsWaiting reports whether the feed's peer was there lately, with nothing to send.
-func (f *Feed) peerIsWaiting() bool {
-	if f.link == nil {
-		return false
-	}
-	p := f.link.Pulse()
-	return p.Alive-p.Heard > PeerPatience/2 && f.channel.now.Up-p.Alive < PeerPatience
+func (f *Feed) peerIsWaiting() bool { return f.link != nil && f.link.Pulse().waits(f.channel.now.Up) }
+
+func (p Pulse) waits(now time.Duration) bool {
+	return p.Alive-p.Heard > PeerPatience/2 && now-p.Alive < PeerPatience
 }
 
 // awaited reports whether a viewer is about to be placed in the feed's segment.

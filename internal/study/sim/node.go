@@ -171,7 +171,7 @@ func (f *feed) dial() {
 
 func (f *feed) begin(start cache.Instant) {
 	ch := f.channel
-	if _, f.flowing = f.Began(ch.node.clock(), core.Beginning{Start: start}, f); f.flowing {
+	if _, f.flowing = f.Began(ch.node.clock(), core.Beginning{Start: start}, ch); f.flowing {
 		f.Writer.(*writer).start(start)
 		f.count(+1)
 		ch.core.Tick(ch.node.clock())
@@ -186,10 +186,9 @@ func (f *feed) count(streams int) {
 	}
 }
 
-// Pulse implements core.Link. No link fails here, so each is heard for ever.
-func (f *feed) Pulse() core.Pulse {
-	w := f.channel.node.world
-	return core.Pulse{Heard: core.Never / 2, Rate: f.channel.store.rate, GOP: w.gop}
+// Pulse implements core.Link for all its feeds. No link fails here, so each is heard for ever.
+func (ch *channel) Pulse() core.Pulse {
+	return core.Pulse{Heard: core.Never / 2, Rate: ch.store.rate, GOP: ch.store.gop}
 }
 
 func (f *feed) hangUp() {
