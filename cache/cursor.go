@@ -272,6 +272,9 @@ func (c *Cursor) Jump(notLater Instant) bool {
 	var to *segment
 	var nearest access
 	for _, s := range c.channel.segments {
+		if c.segment != nil && s != c.segment && c.segment.hasLast(&s.last) {
+			continue // its times are later, but it has yet to come as far
+		}
 		if i := s.accessAfter(min(cmp.Or(c.last.newest(), c.at), notLater)); i < len(s.access) && (to == nil || s.access[i].at() < nearest.at()) {
 			to, nearest = s, s.access[i]
 		}

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"hash/crc32"
+	"slices"
 	"time"
 )
 
@@ -188,6 +189,23 @@ func (s *segment) findTwin(from int, track uint8, m mark, near time.Duration) (t
 		return mark{}, 0
 	}
 	return twin, count
+}
+
+// hasLast reports whether s has a payload like the newest of some marks, near its time.
+func (s *segment) hasLast(ms *marks) bool {
+	newest := ms.newest()
+	track := slices.IndexFunc(ms[:], func(m mark) bool { return m.at == newest })
+	if s.head() < newest.Add(-tolerance) {
+		return false
+	}
+	for p := range (place{s.chunks[s.chunkBefore(newest.Add(-tolerance))], 0}).onward {
+		if distance := p.at().Sub(newest); distance > tolerance {
+			break
+		} else if distance > -tolerance && int(p.record().track()) == track && p.mark().print == ms[track].print {
+			return true
+		}
+	}
+	return false
 }
 
 // tighten moves a seam past the chunks that it passes over whole.

@@ -99,7 +99,7 @@ func (v *Viewer) note() {
 		}
 		if moving {
 			s.rearmostPlaying, s.lead = min(s.rearmostPlaying, at), min(s.lead, s.Head.Sub(at))
-			s.liveViewers = s.liveViewers || v.state.Live
+			s.liveViewers, s.feedsPeer = s.liveViewers || v.state.Live, s.feedsPeer || v.Peer != ""
 		}
 	}
 	if !v.needy && v.isNeedy() {

@@ -29,6 +29,17 @@ func TestFaults(t *testing.T) {
 	}
 }
 
+func TestRareWorlds(t *testing.T) {
+	for seed, what := range map[uint64]string{
+		173: "two peers time one packet differently", 328: "a parent's clock is set during an outage",
+		460: "two nodes lose the source together", 488: "the same, with an archive by URL",
+	} {
+		if w := play(t, seed, sound); w.broken != nil {
+			t.Errorf("seed %d, where %s: %s", seed, what, w.broken)
+		}
+	}
+}
+
 func TestASeedReplaysTheSameWorld(t *testing.T) {
 	outcome := func(seed uint64) string {
 		w := play(t, seed, sound)

@@ -250,7 +250,9 @@ func (f *Feed) silentAt(p Pulse) time.Duration {
 		return f.began + max(limit, f.channel.settings.Patience)
 	}
 	silent := p.Heard + max(limit, min(3*p.Habit, longestGOP))
-	if f.Peer != "" { // which gets the time to find another source for itself
+	// A peer gets the time to find another source for itself. But if this node passes the
+	// stream on to a peer, it may be the one that they are all waiting for.
+	if f.Peer != "" && !f.segment.feedsPeer {
 		silent = max(silent, min(p.Alive+PeerPatience, p.Heard+sourceSilence+f.channel.safeLead()))
 	}
 	return silent

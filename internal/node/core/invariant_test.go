@@ -105,7 +105,7 @@ func (v *viewer) checkProgress() {
 	if !s.archive && v.channel.node.parent != nil { // each peer may have to find out what the parent lacks
 		limit += 10 * time.Second
 	}
-	if s.untimed && v.channel.node.clustered { // a peer's times may differ by more than the overlap
+	if s.untimed { // two feeds' times may differ by more than the overlap, and then it takes the wide one
 		limit += 5 * time.Second
 	}
 	switch {

@@ -27,6 +27,7 @@ type segment struct {
 	rearmost, rearmostPlaying cache.Instant
 	lead                      time.Duration // of its head over the nearest who plays
 	liveViewers               bool          // some are closing on live
+	feedsPeer                 bool          // one who plays is a peer
 	// surveyed is where its viewers stand in the review, or are being counted.
 	surveyed, surveyedCount int
 }
@@ -42,7 +43,7 @@ func (c *Channel) record(id cache.SegmentID) *segment {
 }
 
 func (s *segment) forgetViewers() {
-	s.watching, s.rearmost, s.rearmostPlaying, s.lead, s.liveViewers = 0, newest, newest, Never, false
+	s.watching, s.rearmost, s.rearmostPlaying, s.lead, s.liveViewers, s.feedsPeer = 0, newest, newest, Never, false, false
 }
 
 func (s *segment) length() time.Duration { return s.Head.Sub(s.Tail) }
