@@ -64,10 +64,10 @@ func (b bid) stretch() int { return int(b & (1<<stretchBits - 1)) }
 func shortestFirst(d time.Duration) int64 { return d.Milliseconds() }
 func highestFirst(score int) int64        { return lastRank - int64(score) }
 
-// bidFor enters a bid for each reason to keep s, the next stretch to be added.
-func (w *walk) bidFor(s *stretch, g gap) {
+// bidFor enters a bid for each reason to keep s, the last stretch.
+func (w *walk) bidFor(s *stretch, g *gap) {
 	enter := func(t tier, rank int64, on terms) {
-		w.bids = append(w.bids, newBid(t, rank, on, len(w.stretches)))
+		w.bids = append(w.bids, newBid(t, rank, on, len(w.stretches)-1))
 	}
 	shared := w.shared(s)
 	s.part = w.chargedTo(s, shared)
@@ -133,7 +133,7 @@ func (w *walk) shared(s *stretch) bool {
 }
 
 // gapTier is the tier of a gap between two viewers, if g is one worth holding.
-func (w *walk) gapTier(g gap, shared bool) (tier, bool) {
+func (w *walk) gapTier(g *gap, shared bool) (tier, bool) {
 	near := g.distance <= w.demand.interval
 	switch {
 	case g.distance == forever || g.follower == nil && !near:

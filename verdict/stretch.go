@@ -112,17 +112,17 @@ func (w *walk) divide(previous *Segment) {
 			break
 		}
 		g.from, g.to, g.closed = min(g.from, at), at, true
-		w.cross(g, previous)
+		w.cross(&g, previous)
 		g = gap{from: at, follower: &w.Viewers[i]}
 	}
 	g.to, g.closed = end, end < length
 	if g.follower == nil || g.to > g.from {
-		w.cross(g, previous)
+		w.cross(&g, previous)
 	}
 }
 
 // cross adds the stretches of a gap: one, and one more for each entry in it.
-func (w *walk) cross(g gap, previous *Segment) {
+func (w *walk) cross(g *gap, previous *Segment) {
 	g.distance = forever
 	switch {
 	case g.follower != nil && (g.closed || !w.Fed && !g.follower.Paused):
@@ -147,22 +147,24 @@ func (w *walk) cross(g gap, previous *Segment) {
 		}
 		if at > s.from {
 			s.to = at
-			w.add(s, g)
+			w.add(&s, g)
 			s.from, s.watched, g.missing = at, false, 0
 		}
 		s.entry = p
 	}
 	if s.behind && s.entry == nil && s.from < w.copiedFrom && w.copiedFrom < g.to {
 		s.to = w.copiedFrom
-		w.add(s, g)
+		w.add(&s, g)
 		s.from, g.missing = s.to, 0
 	}
 	s.to, s.meetsViewer = g.to, g.closed
-	w.add(s, g)
+	w.add(&s, g)
 }
 
 // add works out what a stretch needs, and enters its bids.
-func (w *walk) add(s stretch, g gap) {
+func (w *walk) add(next *stretch, g *gap) {
+	w.stretches = append(w.stretches, *next)
+	s := &w.stretches[len(w.stretches)-1]
 	size := s.to - s.from
 	// A cut leaves a little, and a short one is not worth the new feed.
 	var stays time.Duration
@@ -181,7 +183,6 @@ func (w *walk) add(s stretch, g gap) {
 	s.need = w.bytes(size - stays)
 	s.whole = s.watched && stays == s.to-s.from
 	if !s.whole {
-		w.bidFor(&s, g)
+		w.bidFor(s, g)
 	}
-	w.stretches = append(w.stretches, s)
 }

@@ -109,17 +109,15 @@ func (c *Channel) survey(now Now, r *review) {
 		if at := s.Tail.Add(min(nearLive, s.length())); at < s.programme || at >= s.programmeEnd {
 			s.programme, s.programmeEnd = c.settings.Programme(at)
 		}
-		g := verdict.Segment{
-			ID: uint64(s.ID), Channel: c.key, Span: verdict.Span{From: s.Tail.Time(), To: s.Head.Time()},
-			Programme: s.programme.Time(), Rate: c.rateOf(s), Fed: s.Fed,
-			Fate: s.order.Fate, Window: s.order.Window, Part: s.order.Part,
-			Viewers: viewers[s.surveyed-s.surveyedCount : s.surveyed : s.surveyed], Refetchable: c.archive.state == ArchiveWorks,
-			Keep: max(0, s.Head.Sub(kept)), MaxWindow: c.settings.MaxWindow,
-		}
-		if s.feed != nil {
+		// It is filled in where it lies, since building one and copying it is much of a review's time.
+		r.segments[r.turn] = append(r.segments[r.turn], verdict.Segment{})
+		g := &r.segments[r.turn][len(r.segments[r.turn])-1]
+		g.ID, g.Channel, g.From, g.To, g.Programme = uint64(s.ID), c.key, s.Tail.Time(), s.Head.Time(), s.programme.Time()
+		g.Rate, g.Fed, g.Fate, g.Window, g.Part = c.rateOf(s), s.Fed, s.order.Fate, s.order.Window, s.order.Part
+		g.Viewers, g.Refetchable = viewers[s.surveyed-s.surveyedCount:s.surveyed:s.surveyed], c.archive.state == ArchiveWorks
+		if g.Keep, g.MaxWindow = max(0, s.Head.Sub(kept)), c.settings.MaxWindow; s.feed != nil {
 			g.Peer = s.feed.Peer
 		}
-		r.segments[r.turn] = append(r.segments[r.turn], g)
 		r.unused += c.steward.config.Chunk
 	}
 }

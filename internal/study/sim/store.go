@@ -123,7 +123,9 @@ func (s *store) find(id cache.SegmentID) *run {
 func (s *store) AppendSegments(views []cache.Segment) []cache.Segment {
 	s.sort()
 	for _, r := range s.runs {
-		view := cache.Segment{ID: r.id, Tail: r.tail, Head: s.head(r), Bytes: s.bytes(r), Fed: r.writer != nil}
+		views = append(views, cache.Segment{})
+		view := &views[len(views)-1]
+		view.ID, view.Tail, view.Head, view.Bytes, view.Fed = r.id, r.tail, s.head(r), s.bytes(r), r.writer != nil
 		if ahead := view.Head.Sub(r.latest); ahead >= 2*s.gop || ahead < 0 {
 			r.latest = s.keyBefore(view.Head)
 		} else if ahead >= s.gop {
@@ -132,7 +134,6 @@ func (s *store) AppendSegments(views []cache.Segment) []cache.Segment {
 		if r.first <= view.Head {
 			view.First, view.Latest = r.first, r.latest
 		}
-		views = append(views, view)
 	}
 	return views
 }
