@@ -54,6 +54,7 @@ func (r *Rig) MediaMTX(ctx context.Context, program string, source *Server, chan
 // zlMediaKitSettings leave RTSP alone on, and all that bears on its speed as it comes. It pulls a
 // channel when that is first asked for, and keeps it. It fills origin_url with an application's name and the
 // channel's, and refuses a result that is shorter than the template. So that name is long, and in the query.
+// Its usual ports for RTP reach into those that Linux gives the bench's viewers, and then it refuses some.
 const zlMediaKitSettings = `[general]
 listen_ip=127.0.0.1
 streamNoneReaderDelayMS=86400000
@@ -79,6 +80,7 @@ port=0
 sslport=0
 [rtp_proxy]
 port=0
+port_range=20000-30000
 [rtc]
 port=0
 tcpPort=0
