@@ -41,7 +41,7 @@ func TestReleasedFileOpensWhole(t *testing.T) {
 		},
 		HTTP:   admin.Options{Address: "127.0.0.1:9000", Token: "token", Pprof: true},
 		Guides: []string{filepath.Join("testdata", "guide.xml")}, GuideOptions: epg.Options{Zone: time.FixedZone("+08:00", 8*3600), Refresh: 2 * time.Hour, MaxSize: 8 << 20},
-		Drain: 7 * time.Second, fixed: got.fixed, inputs: got.inputs,
+		Drain: 7 * time.Second, fixed: got.fixed, inputs: got.inputs, namedBy: map[string]string{},
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got\n%+v\nwant\n%+v", got, want)
