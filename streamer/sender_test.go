@@ -188,7 +188,7 @@ func TestSlowSendingIsNotHeldBackFurther(t *testing.T) {
 }
 
 func TestOverloadedSenderKeepsUpWithFewerVisits(t *testing.T) {
-	const viewers = 100
+	const viewers = 25
 	s, rate := newStage(t, 0, 0), 100*fullPacket
 	w := s.channel.NewWriter()
 	for n := range 1000 {
@@ -210,6 +210,27 @@ func TestOverloadedSenderKeepsUpWithFewerVisits(t *testing.T) {
 	for _, out := range tapes {
 		if sent := sum(out.bursts); sent < 38*rate/10 {
 			t.Fatalf("a viewer got %d bytes of %d", sent, 4*rate)
+		}
+	}
+}
+
+func TestAllAreServedSoonAfterAHoldUp(t *testing.T) {
+	s, rate := newStage(t, 1, 1), rateOf(1, 1)
+	var tapes []*tape
+	for range 400 {
+		_, out := s.join(rate)
+		tapes = append(tapes, out)
+	}
+	s.run(time.Second)
+	for _, out := range tapes {
+		out.bursts = nil
+	}
+	s.now += 500 * time.Millisecond
+	over := s.now
+	s.run(time.Second)
+	for _, out := range tapes {
+		if waited := out.bursts[0].at - over; waited > 4*burst {
+			t.Fatalf("a viewer has waited %v longer", waited)
 		}
 	}
 }

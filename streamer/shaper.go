@@ -97,12 +97,15 @@ func (s *shaper) refill() time.Duration {
 
 // span returns the most media for one visit. It keeps catching up to twice the speed,
 // where the peak rate does not. A visit that is late takes more, so that an overloaded sender
-// needs fewer. It must be asked before the allowance.
+// needs fewer, but not so much that the others wait long after a hold-up. It must be asked before the allowance.
 func (s *shaper) span(now time.Duration) time.Duration {
 	if s.credit > 0 || s.peak < 2*s.rate || s.unbound {
 		return maxLate
 	}
-	return min(max(s.every(), 2*(now-s.filled)), maxLate)
+	if s.filled == 0 {
+		return s.every()
+	}
+	return min(max(s.every(), 2*(now-s.filled)), 4*s.every())
 }
 
 // every returns the time between visits.
