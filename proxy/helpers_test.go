@@ -22,7 +22,9 @@ func TestMain(m *testing.M) {
 		parallel = "10" // or nodes are so slow that their peers give them up
 	}
 	_ = flag.Set("test.parallel", parallel)
-	goleak.VerifyTestMain(m)
+	// A probe that is under way outlives memberlist's Shutdown by up to some seconds, and ends by itself.
+	const memberlist = "github.com/hashicorp/memberlist.(*Memberlist)."
+	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction(memberlist+"probeNode"), goleak.IgnoreAnyFunction(memberlist+"sendPingAndWaitForAck"))
 }
 
 const (
